@@ -1,0 +1,9 @@
+import { execSync } from "node:child_process";
+import { chmod, rm } from "node:fs/promises";
+import { buildKernels } from "./build-kernels.ts";
+import { buildWeb } from "./build-web.ts";
+
+await rm("dist", { recursive: true, force: true });
+execSync("tsc -p tsconfig.build.json", { stdio: "inherit" });
+await chmod("dist/cli/main.js", 0o755);
+await Promise.all([buildKernels("dist/kernels.wasm"), buildWeb("dist/web")]);
