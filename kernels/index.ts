@@ -1,0 +1,18 @@
+// The hot loops, in AssemblyScript. `src/core/kernels.ts` declares and calls them.
+//
+// Kernels allocate nothing: every `usize` argument points into memory that the caller reserved.
+// Each reservation has slack at its end, so a loop may run one vector past its last element.
+
+export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
+export { findRuns, labelRuns } from "./components";
+export { blockVariance, convolveSeparable, median3x3, normaliseContrast, square } from "./filters";
+export { decodeJpegScan } from "./jpeg/scan";
+export { decodeLzw } from "./lzw";
+export { anyChannelAtMost, combineMasks, countSet, dilate, threshold } from "./masks";
+export { resampleBytes } from "./resample";
+export { flood, markPeaks } from "./watershed";
+
+/** Where the kernels' own tables end and the caller's memory begins. */
+export function heapBase(): usize {
+  return __heap_base;
+}

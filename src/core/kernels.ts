@@ -1,0 +1,98 @@
+// The bridge to the SIMD kernels. A call copies its arrays into the module's memory and its
+// results out, so callers deal in ordinary typed arrays and own what they get.
+
+import { readFileSync } from "node:fs";
+import { HistoloomError } from "./errors.ts";
+import { lazy } from "./lazy.ts";
+import { packagePath } from "./package.ts";
+import { bytesOf, type Samples } from "./raster.ts";
+
+/** The functions of `kernels/index.ts`, where their arguments are described. */
+type KernelName =
+  | "anyChannelAtMost"
+  | "blockVariance"
+  | "combineMasks"
+  | "convolveSeparable"
+  | "countSet"
+  | "decodeJpegScan"
+  | "decodeLzw"
+  | "dilate"
+  | "findRuns"
+  | "flood"
+  | "greyscale"
+  | "heapBase"
+  | "labelRuns"
+  | "lookUpAndCombine"
+  | "markPeaks"
+  | "median3x3"
+  | "normaliseContrast"
+  | "resampleBytes"
+  | "saturationAndDarkness"
+  | "square"
+  | "threshold";
+
+export type Kernels = Record<KernelName, (...args: (number | boolean)[]) => number>;
+
+interface ArrayType<Data> {
+  new (buffer: ArrayBuffer, byteOffset: number, length: number): Data;
+}
+
+const PAGE_BYTES = 65_536;
+const SLACK_BYTES = 128;
+/** Kernels use signed offsets. */
+const MAX_MEMORY_BYTES = 2 ** 31;
+
+/** The memory of one kernel call. Addresses are void once `withKernels` returns. */
+export class Scratch {
+  readonly #memory: WebAssembly.Memory;
+  #top: number;
+
+  constructor(memory: WebAssembly.Memory, base: number) {
+    this.#memory = memory;
+    this.#top = base;
+  }
+
+  /** Uninitialised, aligned space, with slack at its end for whole-vector loops. */
+  reserve(bytes: number): number {
+    const address = Math.ceil(this.#top / 64) * 64;
+    this.#top = address + bytes + SLACK_BYTES;
+    if (this.#top >= MAX_MEMORY_BYTES) {
+      throw new HistoloomError("too-large", "The image is too large to process whole. Tile it.");
+    }
+    const missing = this.#top - this.#memory.buffer.byteLength;
+    if (missing > 0) this.#memory.grow(Math.ceil(missing / PAGE_BYTES));
+    return address;
+  }
+
+  zeroed(bytes: number): number {
+    const address = this.reserve(bytes);
+    new Uint8Array(this.#memory.buffer, address, bytes).fill(0);
+    return address;
+  }
+
+  put(data: Samples): number {
+    const address = this.reserve(data.byteLength);
+    new Uint8Array(this.#memory.buffer).set(bytesOf(data), address);
+    return address;
+  }
+
+  /** A window on the kernels' memory, valid only until the next `reserve` or the end of the call. */
+  view<Data extends Samples>(type: ArrayType<Data>, address: number, length: number): Data {
+    return new type(this.#memory.buffer, address, length);
+  }
+
+  take<Data extends Samples>(type: ArrayType<Data>, address: number, length: number): Data {
+    return this.view(type, address, length).slice() as Data;
+  }
+}
+
+const loadKernels = lazy(() => {
+  const module = new WebAssembly.Module(readFileSync(packagePath("dist/kernels.wasm")));
+  return new WebAssembly.Instance(module).exports as Kernels & { memory: WebAssembly.Memory };
+});
+
+/** Runs synchronous `work` with the kernels. Calls must not nest, as they share one memory. */
+export function withKernels<T>(work: (kernels: Kernels, scratch: Scratch) => T): T {
+  const kernels = loadKernels();
+  return work(kernels, new Scratch(kernels.memory, kernels.heapBase()));
+}

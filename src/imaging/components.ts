@@ -1,0 +1,111 @@
+import type { Size } from "../core/geometry.ts";
+import { withKernels } from "../core/kernels.ts";
+import { createMask, type Labels, type Mask } from "../core/raster.ts";
+import { union } from "./masks.ts";
+
+export type Connectivity = 4 | 8;
+
+/** Connected components, numbered from 1 in raster order and held as horizontal runs. */
+export class Components implements Size {
+  readonly width: number;
+  readonly height: number;
+  readonly count: number;
+  /** The first pixel index of each run, and the one after its last. */
+  readonly #runs: Int32Array;
+  readonly #runLabels: Int32Array;
+
+  /** @param of Whether to group the mask's set pixels or its unset ones. */
+  constructor(mask: Mask, connectivity: Connectivity, of: "set" | "unset" = "set") {
+    const { data, width, height } = mask;
+    this.width = width;
+    this.height = height;
+    [this.#runs, this.#runLabels, this.count] = withKernels((kernels, scratch) => {
+      const runs = scratch.reserve(4 * (width + 1) * height);
+      const runCount = kernels.findRuns(scratch.put(data), width, height, of === "unset", runs);
+      const labels = scratch.reserve(4 * runCount);
+      const count = kernels.labelRuns(runs, runCount, width, connectivity === 8, labels);
+      const runsOut = scratch.take(Int32Array, runs, 2 * runCount);
+      return [runsOut, scratch.take(Int32Array, labels, runCount), count] as const;
+    });
+  }
+
+  /** Visits the runs in raster order. `start` and `end` are pixel indices; `end` is excluded. */
+  forEachRun(visit: (label: number, start: number, end: number) => void): void {
+    const runs = this.#runs;
+    const labels = this.#runLabels;
+    for (let run = 0; run < labels.length; run++)
+      visit(labels[run], runs[2 * run], runs[2 * run + 1]);
+  }
+
+  /** Pixels in each component, by label. */
+  areas(): Int32Array {
+    const areas = new Int32Array(this.count + 1);
+    this.forEachRun((label, start, end) => {
+      areas[label] += end - start;
+    });
+    return areas;
+  }
+
+  /** Pixels that each component shares with `mask`, by label. */
+  overlaps({ data }: Mask): Int32Array {
+    const overlaps = new Int32Array(this.count + 1);
+    this.forEachRun((label, start, end) => {
+      for (let pixel = start; pixel < end; pixel++) if (data[pixel] !== 0) overlaps[label]++;
+    });
+    return overlaps;
+  }
+
+  /** 1 for each label that reaches the edge of the image. */
+  onEdge(): Uint8Array {
+    const { width, height } = this;
+    const onEdge = new Uint8Array(this.count + 1);
+    this.forEachRun((label, start, end) => {
+      const inOuterRow = start < width || start >= (height - 1) * width;
+      if (inOuterRow || start % width === 0 || end % width === 0) onEdge[label] = 1;
+    });
+    return onEdge;
+  }
+
+  select(keep: (label: number) => boolean): Mask {
+    const mask = createMask(this);
+    this.forEachRun((label, start, end) => {
+      if (keep(label)) mask.data.fill(1, start, end);
+    });
+    return mask;
+  }
+
+  /** @param relabel The value to paint for each label. */
+  paint(relabel: (label: number) => number = (label) => label): Labels {
+    const { width, height } = this;
+    const data = new Int32Array(width * height);
+    this.forEachRun((label, start, end) => {
+      data.fill(relabel(label), start, end);
+    });
+    return { data, width, height };
+  }
+}
+
+/** Drops the components of fewer than `minArea` pixels. */
+export function removeSmall(mask: Mask, minArea: number, connectivity: Connectivity): Mask {
+  const components = new Components(mask, connectivity);
+  const areas = components.areas();
+  return components.select((label) => areas[label] >= minArea);
+}
+
+/** Fills the 4-connected holes of fewer than `maxArea` pixels. What reaches the edge is no hole. */
+export function fillHoles(mask: Mask, maxArea: number): Mask {
+  const gaps = new Components(mask, 4, "unset");
+  const areas = gaps.areas();
+  const onEdge = gaps.onEdge();
+  return union(
+    mask,
+    gaps.select((label) => areas[label] < maxArea && onEdge[label] === 0),
+  );
+}
+
+/** The 8-connected components of `mask` that hold a pixel of `markers`. */
+export function keepMarked(mask: Mask, markers: Mask): Mask {
+  const components = new Components(mask, 8);
+  const overlaps = components.overlaps(markers);
+  return components.select((label) => overlaps[label] > 0);
+}

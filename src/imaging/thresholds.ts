@@ -1,0 +1,69 @@
+// Global thresholds from a histogram of 256 bins that spans the values' own range. Foreground lies
+// above the result. Constant input gives its own value; the input must not be empty.
+
+import { sum } from "../core/numbers.ts";
+import { checkSameSize, type Mask, type Plane } from "../core/raster.ts";
+import { countSet } from "./masks.ts";
+
+const BINS = 256;
+
+/** The plane's values where the mask is set. */
+export function valuesUnder(plane: Plane, mask: Mask): Float32Array {
+  checkSameSize(plane, mask);
+  const values = new Float32Array(countSet(mask));
+  for (let pixel = 0, filled = 0; filled < values.length; pixel++) {
+    if (mask.data[pixel] !== 0) values[filled++] = plane.data[pixel];
+  }
+  return values;
+}
+
+/** The centre of the bin after which `scoreSplits` would cut the histogram. */
+function bestSplit(
+  values: Float32Array,
+  scoreSplits: (shares: Float64Array) => Float64Array,
+): number {
+  let lowest = Infinity;
+  let highest = -Infinity;
+  for (let i = 0; i < values.length; i++) {
+    if (values[i] < lowest) lowest = values[i];
+    if (values[i] > highest) highest = values[i];
+  }
+  if (lowest === highest) return lowest;
+  const binsPerUnit = BINS / (highest - lowest);
+  const counts = new Float64Array(BINS);
+  for (let i = 0; i < values.length; i++) {
+    counts[Math.min(BINS - 1, Math.floor((values[i] - lowest) * binsPerUnit))]++;
+  }
+  const scores = scoreSplits(counts.map((count) => count / values.length)).subarray(0, BINS - 1);
+  return lowest + (scores.indexOf(Math.max(...scores)) + 0.5) / binsPerUnit;
+}
+
+function cumulative(values: Float64Array): Float64Array {
+  let total = 0;
+  return values.map((value) => {
+    total += value;
+    return total;
+  });
+}
+
+/** Maximises the variance between the two classes (Otsu, 1979). */
+export function otsuThreshold(values: Float32Array): number {
+  return bestSplit(values, (shares) => {
+    const moments = cumulative(shares.map((share, bin) => share * bin));
+    const mean = moments[BINS - 1];
+    return cumulative(shares).map(
+      (weight, bin) => (mean * weight - moments[bin]) ** 2 / (weight * (1 - weight)),
+    );
+  });
+}
+
+/** Maximises the entropic correlation (Yen, Chang and Chang, 1995). It suits a long, thin tail. */
+export function yenThreshold(values: Float32Array): number {
+  return bestSplit(values, (shares) => {
+    const squares = shares.map((share) => share ** 2);
+    const upTo = cumulative(squares);
+    return cumulative(shares).map(
+      (weight, bin) => (weight * (1 - weight)) ** 2 / (upTo[bin] * sum(squares.subarray(bin + 1))),
+    );
+  });
+}

@@ -1,0 +1,16 @@
+/** Anything that can be read by ranges. Every format reader is built on this. */
+export interface ByteSource {
+  /** The path or address, for messages. */
+  readonly name: string;
+  readonly size: number;
+  /** Changes whenever the content does. */
+  readonly version: string;
+  /** The caller owns the result, which is shorter than `length` only at the end of the source. */
+  read(offset: number, length: number): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
+
+/** How much of a range lies within the source. */
+export function availableLength(size: number, offset: number, length: number): number {
+  return Math.max(0, Math.min(length, size - offset));
+}

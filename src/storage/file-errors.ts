@@ -1,0 +1,34 @@
+import { HistoloomError } from "../core/errors.ts";
+
+const EXPLANATIONS: Readonly<Record<string, string>> = {
+  ENOENT: "it does not exist. Check the path.",
+  EACCES: "permission is denied. Check its owner and mode.",
+  EPERM: "permission is denied. Check its owner and mode.",
+  EISDIR: "it is a folder. Name a file.",
+  ENOTDIR: "part of the path is a file. Choose another path.",
+  EEXIST: "a file is in the way. Choose another path.",
+  EROFS: "the disk is read-only. Choose another place.",
+  ENOSPC: "the disk is full. Free some space and run the command again.",
+};
+
+export function systemCodeOf(error: unknown): string | undefined {
+  const { code, syscall } = (error ?? {}) as NodeJS.ErrnoException;
+  return syscall === undefined ? undefined : code;
+}
+
+/** Runs `work`, and words a failed system call for a person. Other errors pass unchanged. */
+export async function explainFileErrors<T>(
+  action: "read" | "write",
+  path: string,
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (cause) {
+    const code = systemCodeOf(cause);
+    if (code === undefined) throw cause;
+    const explanation = EXPLANATIONS[code] ?? `the system reports ${code}.`;
+    const message = `Cannot ${action} ${path}: ${explanation}`;
+    throw new HistoloomError(code === "ENOENT" ? "not-found" : "io", message, { cause });
+  }
+}

@@ -1,0 +1,57 @@
+interface Closable {
+  close(): Promise<void>;
+}
+
+interface Entry<Resource> {
+  readonly resource: Promise<Resource>;
+  users: number;
+}
+
+/** Keeps the most recently used resources open. One that is in use is never closed under its user. */
+export class ResourcePool<Resource extends Closable> {
+  readonly #capacity: number;
+  /** Least recently used first. */
+  readonly #entries = new Map<string, Entry<Resource>>();
+
+  constructor(capacity: number) {
+    this.#capacity = capacity;
+  }
+
+  async use<T>(
+    key: string,
+    open: () => Promise<Resource>,
+    work: (resource: Resource) => Promise<T>,
+  ): Promise<T> {
+    const entry = this.#entries.get(key) ?? this.#open(key, open);
+    this.#entries.delete(key);
+    this.#entries.set(key, entry);
+    entry.users++;
+    try {
+      return await work(await entry.resource);
+    } finally {
+      entry.users--;
+      await this.#shrinkTo(this.#capacity);
+    }
+  }
+
+  /** Closes all that is not in use. */
+  close(): Promise<void> {
+    return this.#shrinkTo(0);
+  }
+
+  #open(key: string, open: () => Promise<Resource>): Entry<Resource> {
+    const resource = open();
+    // A failure is not remembered: the file may be mended by the next request.
+    resource.catch(() => this.#entries.delete(key));
+    return { resource, users: 0 };
+  }
+
+  async #shrinkTo(size: number): Promise<void> {
+    for (const [key, entry] of this.#entries) {
+      if (this.#entries.size <= size) return;
+      if (entry.users > 0) continue;
+      this.#entries.delete(key);
+      await (await entry.resource).close();
+    }
+  }
+}
