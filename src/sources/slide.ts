@@ -1,0 +1,306 @@
+import { checkInteger, checkPositive } from "../core/checks.ts";
+import { HistoloomError, hasCode } from "../core/errors.ts";
+import {
+  areaOf,
+  boundsOf,
+  fitWithin,
+  gridCells,
+  intersect,
+  type Rect,
+  reducedSize,
+  type Size,
+  scaleRect,
+} from "../core/geometry.ts";
+import {
+  createRaster,
+  paste,
+  type Raster,
+  type RgbImage,
+  type SampleType,
+} from "../core/raster.ts";
+import { toRgb } from "../imaging/colour.ts";
+import { planResampling, resample } from "../imaging/resample.ts";
+import type { ByteSource } from "../storage/byte-source.ts";
+import { LevelReader, type TileOptions } from "./level-reader.ts";
+import { describeLevels, type Level, levelForDownsample } from "./levels.ts";
+import { choosePixelSize, type ScaleOptions } from "./pixel-size.ts";
+import type { PixelSize, TileAddress, TileSource } from "./tile-source.ts";
+
+export interface OpenOptions extends ScaleOptions, TileOptions {}
+
+export interface ReadOptions {
+  /** Give 8-bit RGB, with transparency on white, instead of the stored samples. */
+  readonly rgb?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** A rectangle in level-0 pixels, and at most one way to reduce it. */
+export interface RegionRequest extends Rect, ReadOptions {
+  /** Microns per pixel of the result. */
+  readonly mpp?: number;
+  /** Level-0 pixels per pixel of the result. */
+  readonly downsample?: number;
+  /** A stored level, whose pixels are returned as they are. */
+  readonly level?: number;
+}
+
+type Pixels<Options> = Options extends { rgb: true } ? RgbImage : Raster;
+
+/** Resampling holds about this many source pixels at a time. */
+const BLOCK_SIDE = 2048;
+/** Steeper reductions go in stages, so that one output pixel never needs a whole slide in memory. */
+const MAX_RATIO = 256;
+const STAGE_RATIO = 16;
+
+function checkRect({ x, y, width, height }: Rect): void {
+  checkInteger("x", x);
+  checkInteger("y", y);
+  checkInteger("width", width, 1);
+  checkInteger("height", height, 1);
+}
+
+function atLeastOnePixel(rect: Rect): Rect {
+  return { ...rect, width: Math.max(1, rect.width), height: Math.max(1, rect.height) };
+}
+
+/**
+ * An open image. Reads may overlap in time, and a failed read leaves the slide usable.
+ *
+ * Pixels are the stored values: an embedded ICC profile is never applied. What lies outside the
+ * image, or was not scanned, reads as white in 8-bit RGB and as zero otherwise.
+ */
+export class Slide implements Size {
+  /** The path or address. */
+  readonly name: string;
+  /** `aperio`, `tiff`, `png` or `jpeg`. */
+  readonly format: string;
+  /** Changes whenever the file does. */
+  readonly version: string;
+  readonly width: number;
+  readonly height: number;
+  /** Largest first. */
+  readonly levels: readonly Level[];
+  readonly channels: number;
+  readonly sampleType: SampleType;
+  readonly pixelSize: PixelSize | undefined;
+  /** Microns per level-0 pixel, averaged over the two axes. */
+  readonly mpp: number | undefined;
+  readonly objectivePower: number | undefined;
+  readonly hasIccProfile: boolean;
+  readonly properties: Readonly<Record<string, string>>;
+  readonly associatedImages: readonly string[];
+  readonly warnings: readonly string[];
+  readonly #bytes: ByteSource;
+  readonly #source: TileSource;
+  readonly #reader: LevelReader;
+  #isClosed = false;
+
+  /** Use `openSlide`. */
+  constructor(bytes: ByteSource, source: TileSource, options: OpenOptions) {
+    const { info } = source;
+    const { pixelSize, warnings } = choosePixelSize(info.pixelSizes, options);
+    this.name = bytes.name;
+    this.format = info.format;
+    this.version = bytes.version;
+    this.levels = describeLevels(info.levels);
+    this.width = this.levels[0].width;
+    this.height = this.levels[0].height;
+    this.channels = info.channels;
+    this.sampleType = info.sampleType;
+    this.pixelSize = pixelSize;
+    this.mpp = pixelSize && (pixelSize.x + pixelSize.y) / 2;
+    this.objectivePower = info.objectivePower;
+    this.hasIccProfile = info.hasIccProfile;
+    this.properties = info.properties;
+    this.associatedImages = [...source.associatedImages.keys()].sort();
+    this.warnings = warnings;
+    this.#bytes = bytes;
+    this.#source = source;
+    this.#reader = new LevelReader(bytes.name, source, options);
+  }
+
+  /** The damaged tiles that `skipBadTiles` has passed over so far. */
+  get badTiles(): string[] {
+    return [...this.#reader.badTiles];
+  }
+
+  get cachedBytes(): number {
+    return this.#reader.cachedBytes;
+  }
+
+  /** @throws {HistoloomError} `mpp-unknown` if the slide has no pixel size. */
+  requireMpp(): number {
+    if (this.mpp !== undefined) return this.mpp;
+    const remedy = "Give its microns per pixel with --mpp, such as --mpp 0.5 for a 20× scan.";
+    const message = [`${this.name} records no pixel size (mpp).`, ...this.warnings, remedy];
+    throw new HistoloomError("mpp-unknown", message.join(" "));
+  }
+
+  /** Reads a rectangle given in level-0 pixels. At any one scale, adjacent regions join exactly. */
+  async readRegion<Request extends RegionRequest>(request: Request): Promise<Pixels<Request>> {
+    const { mpp, downsample, level } = request;
+    checkRect(request);
+    if ([mpp, downsample, level].filter((scale) => scale !== undefined).length > 1) {
+      throw new HistoloomError("invalid-argument", "Give only one of mpp, downsample and level.");
+    }
+    if (mpp === undefined && downsample === undefined) {
+      const { index, scaleX, scaleY } = this.#level(level ?? 0);
+      const rect = atLeastOnePixel(scaleRect(request, 1 / scaleX, 1 / scaleY));
+      return this.readLevel(index, rect, request);
+    }
+    checkPositive(mpp === undefined ? "downsample" : "mpp", (mpp ?? downsample) as number);
+    const factor = downsample ?? (mpp as number) / this.requireMpp();
+    return this.readScaled(factor, atLeastOnePixel(scaleRect(request, 1 / factor)), request);
+  }
+
+  /** Reads `levelRect`, which is in the pixels of that stored level. */
+  async readLevel<Options extends ReadOptions>(
+    level: number,
+    levelRect: Rect,
+    options?: Options,
+  ): Promise<Pixels<Options>> {
+    checkRect(levelRect);
+    this.#checkOpen();
+    const pixels = await this.#reader.read(this.#level(level).index, levelRect, options?.signal);
+    return (options?.rgb ? this.toRgb(pixels) : pixels) as Pixels<Options>;
+  }
+
+  /** Reads `scaledRect`, which is in the pixels of the whole slide reduced by `downsample`. */
+  async readScaled<Options extends ReadOptions>(
+    downsample: number,
+    scaledRect: Rect,
+    options?: Options,
+  ): Promise<Pixels<Options>> {
+    checkPositive("downsample", downsample);
+    checkRect(scaledRect);
+    return (await this.#readReduced(
+      downsample,
+      downsample,
+      scaledRect,
+      options ?? {},
+    )) as Pixels<Options>;
+  }
+
+  /** Reads a rectangle given in level-0 pixels, resampled to exactly `size`. */
+  async readResized<Options extends ReadOptions>(
+    rect: Rect,
+    size: Size,
+    options?: Options,
+  ): Promise<Pixels<Options>> {
+    const scaleX = rect.width / size.width;
+    const scaleY = rect.height / size.height;
+    const scaled = {
+      x: Math.round(rect.x / scaleX),
+      y: Math.round(rect.y / scaleY),
+      width: size.width,
+      height: size.height,
+    };
+    checkRect(scaled);
+    return (await this.#readReduced(scaleX, scaleY, scaled, options ?? {})) as Pixels<Options>;
+  }
+
+  /** The whole slide in RGB, as large as fits the limits. */
+  thumbnail(limits: Partial<Size> = { width: 256, height: 256 }): Promise<RgbImage> {
+    return this.readResized(boundsOf(this), fitWithin(this, limits), { rgb: true });
+  }
+
+  /** One of `associatedImages`, in RGB. */
+  async readAssociatedImage(name: string): Promise<RgbImage> {
+    this.#checkOpen();
+    const read = this.#source.associatedImages.get(name);
+    if (read === undefined) {
+      const known = this.associatedImages.join(", ") || "none";
+      throw new HistoloomError(
+        "not-found",
+        `${this.name} has no image "${name}". It has: ${known}.`,
+      );
+    }
+    return toRgb(await read(), false);
+  }
+
+  /** A stored tile as a JPEG file, if it can be had without decoding. */
+  async readStoredJpeg(tile: TileAddress): Promise<Uint8Array | undefined> {
+    this.#checkOpen();
+    // A damaged tile is left to the decoding path, which reports or skips it.
+    return this.#source.readStoredJpeg?.(tile).catch((error) => {
+      if (hasCode(error, "bad-tile")) return undefined;
+      throw error;
+    });
+  }
+
+  /** Samples of this slide as 8-bit RGB, with transparency on white. */
+  toRgb(pixels: Raster): RgbImage {
+    return toRgb(pixels, this.#source.info.hasAlpha);
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    this.#reader.clear();
+    await this.#bytes.close();
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) {
+      throw new HistoloomError(
+        "invalid-argument",
+        `${this.name} is closed. Open it again to read.`,
+      );
+    }
+  }
+
+  #level(index: number): Level {
+    const level = this.levels[index];
+    if (level) return level;
+    const message = `${this.name} has no level ${index}. It has levels 0 to ${this.levels.length - 1}.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
+
+  async #readReduced(
+    scaleX: number,
+    scaleY: number,
+    rect: Rect,
+    options: ReadOptions,
+  ): Promise<Raster> {
+    const level = levelForDownsample(this.levels, Math.min(scaleX, scaleY));
+    const isNative = scaleX === level.scaleX && scaleY === level.scaleY;
+    if (isNative && areaOf(intersect(rect, boundsOf(level))) === areaOf(rect)) {
+      return this.readLevel(level.index, rect, options);
+    }
+
+    const stage = Math.min(scaleX, scaleY) / STAGE_RATIO;
+    const isStaged = Math.min(scaleX, scaleY) > MAX_RATIO * level.downsample;
+    const source = isStaged ? { ...reducedSize(this, stage), scaleX: stage, scaleY: stage } : level;
+    const readSource = (part: Rect): Promise<Raster> =>
+      isStaged
+        ? this.#readReduced(stage, stage, part, options)
+        : this.readLevel(level.index, part, options);
+
+    const ratioX = scaleX / source.scaleX;
+    const ratioY = scaleY / source.scaleY;
+    // Blocks are as wide as a strip, so that each strip is decoded once.
+    const blockWidth = Math.max(BLOCK_SIDE, level.tileWidth);
+    const block = {
+      width: Math.ceil(blockWidth / Math.max(1, ratioX)),
+      height: Math.ceil(BLOCK_SIDE ** 2 / blockWidth / Math.max(1, ratioY)),
+    };
+    const extent = {
+      width: Math.ceil(this.width / scaleX),
+      height: Math.ceil(this.height / scaleY),
+    };
+    const inside = intersect(rect, boundsOf(extent));
+    const result = options.rgb
+      ? createRaster(rect, 3, "uint8", 255)
+      : this.#reader.background(rect);
+    for (const cell of gridCells(boundsOf(inside), block)) {
+      const part = { ...cell, x: inside.x + cell.x, y: inside.y + cell.y };
+      const plan = planResampling(source, part, ratioX, ratioY);
+      paste(
+        result,
+        resample(await readSource(plan.source), plan),
+        part.x - rect.x,
+        part.y - rect.y,
+      );
+    }
+    return result;
+  }
+}

@@ -1,0 +1,119 @@
+// What all TIFF-based formats share, once they have chosen their directories.
+
+import { HistoloomError, hasCode } from "../core/errors.ts";
+import { areaOf } from "../core/geometry.ts";
+import type { Raster } from "../core/raster.ts";
+import type { TiffDirectory } from "../formats/tiff/directories.ts";
+import { TiffImage } from "../formats/tiff/image.ts";
+import { readTiffSize } from "../formats/tiff/layout.ts";
+import { PHOTOMETRIC, type Tag } from "../formats/tiff/tags.ts";
+import type { PixelSize, SourceInfo, TileSource } from "./tile-source.ts";
+
+/** Opens a TIFF of one dialect, or gives undefined for any other. */
+export type TiffReader = (directories: readonly TiffDirectory[]) => Promise<TileSource | undefined>;
+
+export interface TiffDialect extends Partial<Pick<SourceInfo, "objectivePower" | "properties">> {
+  readonly format: string;
+  /** Largest first. */
+  readonly levels: readonly TiffDirectory[];
+  readonly associated?: ReadonlyMap<string, TiffDirectory>;
+  /** Preferred to the resolution tags. */
+  readonly pixelSize?: PixelSize;
+}
+
+const TEXT_TAGS: readonly Tag[] = ["ImageDescription", "Make", "Model", "Software", "DateTime"];
+
+/** By ResolutionUnit: inches and centimetres. */
+const MICRONS_PER_UNIT: Readonly<Record<number, number>> = { 2: 25_400, 3: 10_000 };
+
+/** ImageJ leaves the unit tag at "none" and names the unit in the description. */
+const IMAGEJ_MICRONS = /^ImageJ=.*^unit=(micron|um|µm|\\u00B5m)$/ms;
+
+async function readResolution(directory: TiffDirectory): Promise<PixelSize | undefined> {
+  const perUnitX = await directory.number("XResolution");
+  const perUnitY = (await directory.number("YResolution")) ?? perUnitX;
+  const microns = IMAGEJ_MICRONS.test(await directory.text("ImageDescription"))
+    ? 1
+    : MICRONS_PER_UNIT[(await directory.number("ResolutionUnit")) ?? 2];
+  if (!perUnitX || !perUnitY || !microns || !Number.isFinite(perUnitX + perUnitY)) return undefined;
+  return { x: microns / perUnitX, y: microns / perUnitY, origin: "tiff-resolution" };
+}
+
+async function readTextTags(directory: TiffDirectory): Promise<Record<string, string>> {
+  const properties: Record<string, string> = {};
+  for (const tag of TEXT_TAGS.filter((tag) => directory.has(tag))) {
+    properties[`tiff.${tag}`] = await directory.text(tag);
+  }
+  return properties;
+}
+
+async function hasAlpha({ directory, channels, layout }: TiffImage): Promise<boolean> {
+  const colours = layout.photometric > PHOTOMETRIC.blackIsZero ? 3 : 1;
+  // ExtraSamples 0 marks data, such as a fourth fluorescence channel.
+  return channels === colours + 1 && (await directory.number("ExtraSamples")) !== 0;
+}
+
+const REDUCED_RESOLUTION_FLAG = 1;
+
+/**
+ * `base`, and those candidates that are smaller copies of it, largest first. A stripped page must
+ * also be flagged as reduced, and counts only beside a stripped base, where it is no thumbnail.
+ */
+export async function shrinkingLevels(
+  base: TiffDirectory,
+  candidates: readonly TiffDirectory[],
+): Promise<TiffDirectory[]> {
+  const full = await readTiffSize(base);
+  const byArea = new Map<number, TiffDirectory>([[areaOf(full), base]]);
+  for (const candidate of candidates) {
+    const isFlagged = ((await candidate.number("NewSubfileType")) ?? 0) & REDUCED_RESOLUTION_FLAG;
+    if (!candidate.has("TileWidth") && (base.has("TileWidth") || !isFlagged)) continue;
+    const size = await readTiffSize(candidate);
+    // Rounding moves each side by up to a pixel, and some writers pad by a few more.
+    const skew = Math.abs(size.width * full.height - size.height * full.width);
+    const isSameShape = skew <= full.width + full.height + 0.01 * size.width * full.height;
+    const area = areaOf(size);
+    if (isSameShape && area < areaOf(full) && !byArea.has(area)) byArea.set(area, candidate);
+  }
+  return [...byArea].sort(([a], [b]) => b - a).map(([, directory]) => directory);
+}
+
+function asBadTile(cause: unknown): never {
+  throw hasCode(cause, "corrupt")
+    ? new HistoloomError("bad-tile", cause.message, { cause })
+    : cause;
+}
+
+export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource> {
+  const [directory] = dialect.levels;
+  const all = await Promise.all(dialect.levels.map(TiffImage.open));
+  const { channels, sampleType } = all[0];
+  // A mask or a preview can have a level's shape without being one.
+  const images = all.filter(
+    (image) => image.channels === channels && image.sampleType === sampleType,
+  );
+  const associatedImages = new Map<string, () => Promise<Raster>>();
+  for (const [name, page] of dialect.associated ?? []) {
+    associatedImages.set(name, async () => (await TiffImage.open(page)).readAll());
+  }
+  return {
+    info: {
+      format: dialect.format,
+      levels: images.map(({ layout }) => layout),
+      channels,
+      sampleType,
+      hasAlpha: await hasAlpha(images[0]),
+      pixelSizes: [dialect.pixelSize, await readResolution(directory)].filter(
+        (size) => size !== undefined,
+      ),
+      objectivePower: dialect.objectivePower,
+      hasIccProfile: directory.has("IccProfile"),
+      properties: { ...dialect.properties, ...(await readTextTags(directory)) },
+    },
+    associatedImages,
+    readTile: ({ level, column, row }, window, sink) =>
+      images[level].readTile(column, row, window, sink).catch(asBadTile),
+    readStoredJpeg: ({ level, column, row }) =>
+      images[level].readStoredJpeg(column, row).catch(asBadTile),
+  };
+}
