@@ -39,7 +39,7 @@ const FORMATS_BY_EXTENSION: Readonly<Record<string, ImageFormat>> = {
 const MICRONS_PER_INCH = 25_400;
 const TILE_SIDE = 256;
 
-const loadSharp = lazy(async () => (await import("sharp")).default);
+export const loadSharp = lazy(async () => (await import("sharp")).default);
 
 export function imageFormatOf(path: string): ImageFormat | undefined {
   return FORMATS_BY_EXTENSION[extname(path).toLowerCase()];

@@ -4,6 +4,7 @@ import {
   type Mask,
   type Plane,
   type Raster,
+  type Rgb,
   type RgbImage,
   type SampleType,
   sampleTypeOf,
@@ -70,4 +71,11 @@ export function toRgb(raster: Raster, hasAlpha: boolean): RgbImage {
     for (let c = 0; c < 3; c++) rgb[to + c] = 255 + (toByte(data[from + c * step]) - 255) * opacity;
   }
   return { data: new Uint8Array(rgb.buffer), width, height, channels: 3 };
+}
+
+/** Blends a colour into the image, in place, wherever the mask is set. */
+export function tint({ data }: RgbImage, mask: Mask, colour: Rgb, opacity: number): void {
+  for (let i = 0; i < data.length; i++) {
+    if (mask.data[Math.floor(i / 3)] !== 0) data[i] += opacity * (colour[i % 3] - data[i]);
+  }
 }

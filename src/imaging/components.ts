@@ -1,4 +1,4 @@
-import type { Size } from "../core/geometry.ts";
+import { fromEdges, type Rect, type Size } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
 import { createMask, type Labels, type Mask } from "../core/raster.ts";
 import { union } from "./masks.ts";
@@ -55,15 +55,21 @@ export class Components implements Size {
     return overlaps;
   }
 
-  /** 1 for each label that reaches the edge of the image. */
-  onEdge(): Uint8Array {
-    const { width, height } = this;
-    const onEdge = new Uint8Array(this.count + 1);
+  /** The bounding box of each component, by label. */
+  bounds(): Rect[] {
+    const { width, count } = this;
+    const lefts = new Int32Array(count + 1).fill(width);
+    const [tops, rights, bottoms] = [0, 1, 2].map(() => new Int32Array(count + 1));
     this.forEachRun((label, start, end) => {
-      const inOuterRow = start < width || start >= (height - 1) * width;
-      if (inOuterRow || start % width === 0 || end % width === 0) onEdge[label] = 1;
+      const y = Math.floor(start / width);
+      if (bottoms[label] === 0) tops[label] = y;
+      bottoms[label] = y + 1;
+      lefts[label] = Math.min(lefts[label], start - y * width);
+      rights[label] = Math.max(rights[label], end - y * width);
     });
-    return onEdge;
+    return Array.from(lefts, (left, label) =>
+      fromEdges(left, tops[label], rights[label], bottoms[label]),
+    );
   }
 
   select(keep: (label: number) => boolean): Mask {
@@ -96,10 +102,12 @@ export function removeSmall(mask: Mask, minArea: number, connectivity: Connectiv
 export function fillHoles(mask: Mask, maxArea: number): Mask {
   const gaps = new Components(mask, 4, "unset");
   const areas = gaps.areas();
-  const onEdge = gaps.onEdge();
+  const bounds = gaps.bounds();
+  const isEnclosed = ({ x, y, width, height }: Rect): boolean =>
+    x > 0 && y > 0 && x + width < mask.width && y + height < mask.height;
   return union(
     mask,
-    gaps.select((label) => areas[label] < maxArea && onEdge[label] === 0),
+    gaps.select((label) => areas[label] < maxArea && isEnclosed(bounds[label])),
   );
 }
 

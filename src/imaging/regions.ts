@@ -40,3 +40,40 @@ export function measureRegions({ data, width, height }: Labels, count: number): 
     touchesEdge: onEdge[label] === 1,
   })).filter(({ label, area }) => label > 0 && area > 0);
 }
+
+/** The one label that borders a region on all sides, if there is one. */
+function enclosingLabel({ data, width }: Labels, region: Region): number | undefined {
+  const outer = data[region.firstPixel - width];
+  if (region.touchesEdge || outer === 0) return undefined;
+  const pixels = new Set([region.firstPixel]);
+  for (const pixel of pixels) {
+    for (const neighbour of [pixel - width, pixel - 1, pixel + 1, pixel + width]) {
+      if (data[neighbour] === region.label) pixels.add(neighbour);
+      else if (data[neighbour] !== outer) return undefined;
+    }
+  }
+  return pixels.size === region.area ? outer : undefined;
+}
+
+/**
+ * Keeps some regions and renumbers them from 1, in place. A dropped region that lies inside a kept
+ * one becomes part of it, and so leaves no hole.
+ */
+export function keepRegions(
+  labels: Labels,
+  regions: readonly Region[],
+  keep: (region: Region) => boolean,
+): { labels: Labels; regions: Region[] } {
+  const kept = regions.filter(keep);
+  const numbers = new Int32Array((regions.at(-1)?.label ?? 0) + 1);
+  for (const [i, { label }] of kept.entries()) numbers[label] = i + 1;
+  let hasGrown = false;
+  for (const region of regions.filter(({ label }) => numbers[label] === 0)) {
+    numbers[region.label] = numbers[enclosingLabel(labels, region) ?? 0];
+    hasGrown ||= numbers[region.label] !== 0;
+  }
+  const { data } = labels;
+  for (let pixel = 0; pixel < data.length; pixel++) data[pixel] = numbers[data[pixel]];
+  if (hasGrown) return { labels, regions: measureRegions(labels, kept.length) };
+  return { labels, regions: kept.map((region, i) => ({ ...region, label: i + 1 })) };
+}

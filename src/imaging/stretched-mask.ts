@@ -23,12 +23,61 @@ export function maskOverWindow(mask: Mask, extent: Size, window: Rect): Mask {
   return { data, width, height };
 }
 
-/** The cells whose centres lie in `window`. Windows that tile the extent tile the cells too. */
-export function cellsCentredIn(cells: Size, extent: Size, window: Rect): Rect {
-  const column = (x: number): number => Math.ceil((x * cells.width) / extent.width - 0.5) + 0;
-  const row = (y: number): number => Math.ceil((y * cells.height) / extent.height - 0.5) + 0;
-  const { x, y, width, height } = window;
-  return fromEdges(column(x), row(y), column(x + width), row(y + height));
+/** Some cells of a stretched mask, and where they lie in it. */
+export interface MaskPiece extends Mask, Rect {}
+
+/**
+ * The cells whose centres lie in `core`, each set where half of it or more is set in `detail`.
+ * Cores that tile the extent give pieces that tile the mask.
+ *
+ * @param detail A mask of `window`, which holds `core`.
+ */
+export function reduceToCells(
+  detail: Mask,
+  window: Rect,
+  core: Rect,
+  extent: Size,
+  cells: Size,
+): MaskPiece {
+  const stepX = extent.width / cells.width;
+  const stepY = extent.height / cells.height;
+  const firstCell = (position: number, step: number): number =>
+    Math.max(0, Math.ceil(position / step - 0.5));
+  const piece = fromEdges(
+    firstCell(core.x, stepX),
+    firstCell(core.y, stepY),
+    firstCell(core.x + core.width, stepX),
+    firstCell(core.y + core.height, stepY),
+  );
+  /** Where each cell's pixels start in the window, and where the last one's end. */
+  const edges = (
+    first: number,
+    count: number,
+    step: number,
+    origin: number,
+    size: number,
+  ): Int32Array =>
+    new Int32Array(count + 1).map((_, i) =>
+      clamp(Math.round((first + i) * step) - origin, 0, size),
+    );
+  const columns = edges(piece.x, piece.width, stepX, window.x, window.width);
+  const rows = edges(piece.y, piece.height, stepY, window.y, window.height);
+  const { data } = createMask(piece);
+  for (let row = 0, cell = 0; row < piece.height; row++) {
+    // A cell smaller than a pixel takes the pixel that it lies in.
+    const top = Math.min(rows[row], window.height - 1);
+    const bottom = Math.max(rows[row + 1], top + 1);
+    for (let column = 0; column < piece.width; column++, cell++) {
+      const left = Math.min(columns[column], window.width - 1);
+      const right = Math.max(columns[column + 1], left + 1);
+      let count = 0;
+      for (let y = top; y < bottom; y++) {
+        for (let x = left; x < right; x++) count += detail.data[y * window.width + x];
+      }
+      if (2 * count >= (right - left) * (bottom - top)) data[cell] = 1;
+    }
+  }
+  return { ...piece, data };
 }
 
 /** The share of `window` that the mask covers, with cells counted by their overlap. */

@@ -43,9 +43,7 @@ async function fetchRange(url: string, name: string, range: string): Promise<Ran
   }
 }
 
-export async function openHttp(url: string): Promise<ByteSource> {
-  // The query of a signed address is a secret, which messages and reports must not show.
-  const name = url.replace(/\?.*/, "");
+export async function openHttp(url: string, name: string): Promise<ByteSource> {
   // Signed addresses often refuse HEAD, so the size comes from a one-byte range.
   const { headers } = await fetchRange(url, name, "0-0");
   const size = Number(headers.get("content-range")?.split("/")[1]);

@@ -1,0 +1,12 @@
+import { stringify } from "csv-stringify/sync";
+
+/**
+ * A UTF-8 table with a header. Null is an empty cell. Text that a spreadsheet would run as a
+ * formula gains a leading apostrophe.
+ */
+export function formatCsv<Row extends object>(
+  rows: readonly Row[],
+  columns: readonly (keyof Row & string)[],
+): string {
+  return stringify([...rows], { header: true, columns: [...columns], escape_formulas: true });
+}

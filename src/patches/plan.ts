@@ -1,0 +1,63 @@
+import { checkInteger, checkPositive, checkShare } from "../core/checks.ts";
+import type { Point } from "../core/geometry.ts";
+import type { Mask } from "../core/raster.ts";
+import { coveredShare } from "../imaging/stretched-mask.ts";
+import { type Level, levelForDownsample, SCALE_TOLERANCE } from "../sources/levels.ts";
+import type { Slide } from "../sources/slide.ts";
+
+export interface PatchOptions {
+  /** Microns per pixel of a patch. */
+  readonly mpp: number;
+  /** Pixels along a patch's side, at that scale. */
+  readonly size: number;
+  /** Pixels from one patch to the next, at that scale. Default `size`. */
+  readonly step?: number;
+  /** The share of a patch that must be tissue. At 0, any tissue will do. */
+  readonly minTissue: number;
+}
+
+export interface PatchPlan {
+  /** Top left corners in level-0 pixels, with x varying slowest. */
+  readonly corners: readonly Point[];
+  /** A patch's side in level-0 pixels. */
+  readonly footprint: number;
+  /** The stored level to read patches from. */
+  readonly level: Level;
+  /** A patch's side once resampled, and its true scale. */
+  readonly size: number;
+  readonly mpp: number;
+}
+
+export function checkPatchOptions({ mpp, size, step = size, minTissue }: PatchOptions): void {
+  checkPositive("The patch mpp", mpp);
+  checkInteger("The patch size", size, 1);
+  checkInteger("The patch step", step, 1);
+  checkShare("The least share of tissue", minTissue);
+}
+
+/**
+ * Lays one grid over the slide and keeps the patches that lie within it and hold enough tissue. A
+ * scale within 2% of a whole multiple of the scan's becomes that multiple, which spares resampling.
+ *
+ * @param tissue A mask of any size, stretched over the slide.
+ */
+export function planPatches(slide: Slide, tissue: Mask, options: PatchOptions): PatchPlan {
+  checkPatchOptions(options);
+  const { mpp, size, step = size, minTissue } = options;
+  const slideMpp = slide.requireMpp();
+  const exact = mpp / slideMpp;
+  const downsample =
+    Math.abs(Math.round(exact) / exact - 1) <= SCALE_TOLERANCE ? Math.round(exact) : exact;
+  const footprint = Math.max(1, Math.round(size * downsample));
+  const pitch = Math.max(1, Math.round(step * downsample));
+
+  const corners: Point[] = [];
+  for (let x = 0; x + footprint <= slide.width; x += pitch) {
+    for (let y = 0; y + footprint <= slide.height; y += pitch) {
+      const share = coveredShare(tissue, slide, { x, y, width: footprint, height: footprint });
+      if (share > 0 && share >= minTissue) corners.push([x, y]);
+    }
+  }
+  const level = levelForDownsample(slide.levels, downsample);
+  return { corners, footprint, level, size, mpp: (slideMpp * footprint) / size };
+}
