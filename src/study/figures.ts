@@ -1,0 +1,46 @@
+// How rows are ranked and worded, for the terminal, the report and the web app alike.
+
+import { sum } from "../core/numbers.ts";
+import { ARTEFACTS, type SlideStatus } from "./results.ts";
+import type { SlideRow } from "./table.ts";
+
+const STATUS_ORDER: readonly SlideStatus[] = ["failed", "empty", "done"];
+
+/** Failed slides, then empty ones, then the rest by the sum of their artefacts' shares. */
+export function worstFirst(a: SlideRow, b: SlideRow): number {
+  const burden = (row: SlideRow): number => sum(ARTEFACTS.map((artefact) => row[artefact] ?? 0));
+  return STATUS_ORDER.indexOf(a.status) - STATUS_ORDER.indexOf(b.status) || burden(b) - burden(a);
+}
+
+const NOT_MEASURED = "–";
+
+export function formatShare(share: number | null): string {
+  return share === null ? NOT_MEASURED : `${(100 * share).toFixed(1)}%`;
+}
+
+export function formatCount(count: number | null): string {
+  return count?.toLocaleString("en") ?? NOT_MEASURED;
+}
+
+export function formatArea(mm2: number | null): string {
+  return mm2 === null
+    ? NOT_MEASURED
+    : `${mm2.toLocaleString("en", { maximumSignificantDigits: 3 })} mm²`;
+}
+
+/** The cohort at a glance, as labels and values. */
+export function cohortTotals(rows: readonly SlideRow[]): [label: string, value: string][] {
+  const withStatus = (status: SlideStatus): number =>
+    rows.filter((row) => row.status === status).length;
+  const total = (column: "tissue_mm2" | "patches" | "nuclei"): number | null =>
+    rows.every((row) => row[column] === null) ? null : sum(rows.map((row) => row[column] ?? 0));
+  return [
+    ["Slides", formatCount(rows.length)],
+    ["Done", formatCount(withStatus("done"))],
+    ["Empty", formatCount(withStatus("empty"))],
+    ["Failed", formatCount(withStatus("failed"))],
+    ["Tissue", formatArea(total("tissue_mm2"))],
+    ["Patches", formatCount(total("patches"))],
+    ["Nuclei", formatCount(total("nuclei"))],
+  ];
+}

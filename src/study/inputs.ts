@@ -1,0 +1,85 @@
+// From what the user named to slides with ids.
+
+import { basename, dirname, join } from "node:path";
+import { HistoloomError } from "../core/errors.ts";
+import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
+import { exists } from "../storage/file.ts";
+import { isFolder, listFiles } from "../storage/listing.ts";
+import { absoluteLocation, fileNameOf, isUrl } from "../storage/locations.ts";
+import { FILES, type SlideEntry } from "./results.ts";
+import { MANIFEST } from "./study.ts";
+
+/** Results hold pictures, which must not be taken for slides. */
+async function holdsNoResults(folder: string): Promise<boolean> {
+  return !(await exists(join(folder, MANIFEST))) && !(await exists(join(folder, FILES.record)));
+}
+
+export async function listSlides(folder: string): Promise<string[]> {
+  return (await listFiles(folder, holdsNoResults)).filter(hasSlideExtension);
+}
+
+/** Absolute locations, each once. Folders are searched at any depth. */
+export async function findSlides(inputs: readonly string[]): Promise<string[]> {
+  const locations = new Set<string>();
+  for (const input of inputs) {
+    if (!isUrl(input) && !hasSlideExtension(input) && !(await exists(input))) {
+      throw new HistoloomError("invalid-argument", `${input} does not exist. Check the path.`);
+    }
+    for (const location of (await isFolder(input)) ? await listSlides(input) : [input]) {
+      locations.add(absoluteLocation(location));
+    }
+  }
+  if (locations.size === 0) {
+    const message = `No slides were found in ${inputs.join(", ")}. Name SVS, TIFF, PNG or JPEG files, or a folder of them.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
+  return [...locations];
+}
+
+export async function isMissing({ location }: SlideEntry): Promise<boolean> {
+  return !isUrl(location) && !(await exists(location));
+}
+
+/** Ids name folders, so dots alone will not do. */
+function* candidateIds(location: string): Generator<string, never> {
+  const name = slideNameOf(location);
+  const fileName = fileNameOf(location);
+  yield* [name, fileName, `${basename(dirname(location))}_${fileName}`].filter((id) =>
+    /[^.]/.test(id),
+  );
+  for (let copy = 2; ; copy++) yield `${name}_${copy}`;
+}
+
+/**
+ * Gives each location an id. A slide that the study knows keeps its id, and one that was moved
+ * gets its old id back. Ids differ by more than case, as folder names must on some systems.
+ */
+export async function assignIds(
+  locations: readonly string[],
+  known: readonly SlideEntry[],
+): Promise<SlideEntry[]> {
+  const byLocation = new Map(known.map((entry) => [entry.location, entry]));
+  const owners = new Map(known.map((entry) => [entry.id.toLowerCase(), entry]));
+  const named = new Set(locations);
+
+  async function claimId(location: string): Promise<SlideEntry> {
+    const candidates = candidateIds(location);
+    for (;;) {
+      const id = candidates.next().value;
+      const owner = owners.get(id.toLowerCase());
+      const hasMoved =
+        owner?.id === id &&
+        !named.has(owner.location) &&
+        fileNameOf(owner.location) === fileNameOf(location) &&
+        (isUrl(location) || (await isMissing(owner)));
+      if (owner && !hasMoved) continue;
+      owners.set(id.toLowerCase(), { id, location });
+      return { id, location };
+    }
+  }
+
+  const entries: SlideEntry[] = [];
+  for (const location of locations)
+    entries.push(byLocation.get(location) ?? (await claimId(location)));
+  return entries;
+}

@@ -1,0 +1,159 @@
+import { join } from "node:path";
+import { forEachConcurrently } from "../core/concurrency.ts";
+import { HistoloomError } from "../core/errors.ts";
+import { sum } from "../core/numbers.ts";
+import { VERSION } from "../core/package.ts";
+import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
+import { exists } from "../storage/file.ts";
+import { writeCohortFiles } from "./cohort-files.ts";
+import { assignIds, findSlides, isMissing } from "./inputs.ts";
+import { withExecutor } from "./pool.ts";
+import { processSlide } from "./process-slide.ts";
+import { FORMAT_VERSION, type SlideEntry, type StepName } from "./results.ts";
+import { resolveSettings, type Settings } from "./settings.ts";
+import { STEPS } from "./steps/index.ts";
+import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
+import { rowOf, type SlideRow } from "./table.ts";
+import type { Executor } from "./tasks.ts";
+
+export interface RunProgress {
+  readonly slidesDone: number;
+  readonly slidesTotal: number;
+  /** Of the whole run, from 0 to 1, with every slide weighing the same. */
+  readonly share: number;
+}
+
+export interface RunOptions extends Partial<Settings> {
+  /** Worker threads. Default: one for each core, up to 8. */
+  readonly workers?: number;
+  /** Stops the run, which then rejects. What was finished is kept. */
+  readonly signal?: AbortSignal;
+  onProgress?(progress: RunProgress): void;
+  /** Hears of each slide as it ends, with the error if it failed. */
+  onSlide?(row: SlideRow, error?: unknown): void;
+}
+
+export interface RunResult {
+  readonly study: string;
+  readonly report: string;
+  /** The slides that this run was given, in their order. */
+  readonly slides: readonly SlideRow[];
+  /** The ids of slides from earlier runs, which stay in the study as they were. */
+  readonly earlierSlides: readonly string[];
+}
+
+async function checkNothingIsOverwritten(path: string): Promise<void> {
+  for (const name of [TABLE, REPORT]) {
+    if (await exists(join(path, name))) {
+      const message = `${path} is not a study, and its ${name} would be overwritten. Choose another output folder.`;
+      throw new HistoloomError("invalid-argument", message);
+    }
+  }
+}
+
+function checkOverridesAreUsed({ mppFor }: Settings, entries: readonly SlideEntry[]): void {
+  const ids = new Set(entries.map(({ id }) => id));
+  const unknown = Object.keys(mppFor).find((id) => !ids.has(id));
+  if (unknown === undefined) return;
+  const message = `An mpp is given for "${unknown}", but no slide has that id. An id is the file name less its extension.`;
+  throw new HistoloomError("invalid-argument", message);
+}
+
+/** The slides of earlier runs stay, except failures whose files have since been removed. */
+async function slidesToKeep(
+  study: Study | undefined,
+  entries: readonly SlideEntry[],
+): Promise<SlideEntry[]> {
+  const ids = new Set(entries.map(({ id }) => id));
+  const kept: SlideEntry[] = [];
+  for (const entry of study?.manifest.slides.filter(({ id }) => !ids.has(id)) ?? []) {
+    const record = await study?.folderOf(entry.id).readRecord();
+    if (record?.status !== "failed" || !(await isMissing(entry))) kept.push(entry);
+  }
+  return kept;
+}
+
+async function writeManifest(
+  path: string,
+  settings: Settings,
+  slides: readonly SlideEntry[],
+): Promise<Study> {
+  const stepVersions = Object.values(STEPS).map(({ name, version }) => [name, version]);
+  const study = new Study(path, {
+    formatVersion: FORMAT_VERSION,
+    versions: { histoloom: VERSION, ...Object.fromEntries(stepVersions) },
+    settings,
+    slides: slides.toSorted((a, b) => (a.id < b.id ? -1 : 1)),
+  });
+  await createFolder(path);
+  await removePartialFiles(path);
+  await writeJson(join(path, MANIFEST), study.manifest);
+  return study;
+}
+
+async function processSlides(
+  study: Study,
+  entries: readonly SlideEntry[],
+  executor: Executor,
+  { signal, onProgress, onSlide }: RunOptions,
+): Promise<SlideRow[]> {
+  const { settings } = study.manifest;
+  const skipped: readonly StepName[] = settings.skip;
+  const wanted = Object.values(STEPS)
+    .map(({ name }) => name)
+    .filter((name) => !skipped.includes(name));
+  const rows = new Map<SlideEntry, SlideRow>();
+  const underWay = new Map<SlideEntry, number>();
+  const report = (): void => {
+    const share = (rows.size + sum(underWay.values())) / entries.length;
+    onProgress?.({ slidesDone: rows.size, slidesTotal: entries.length, share });
+  };
+
+  report();
+  await forEachConcurrently(entries, executor.threads, async (entry) => {
+    signal?.throwIfAborted();
+    const job = { ...entry, folder: study.folderOf(entry.id).path, settings };
+    const { record, error } = await processSlide(job, wanted, {
+      executor,
+      signal,
+      onProgress(share) {
+        underWay.set(entry, share);
+        report();
+      },
+    });
+    const row = rowOf(entry, record);
+    underWay.delete(entry);
+    rows.set(entry, row);
+    onSlide?.(row, error);
+    report();
+  });
+  return entries.map((entry) => rows.get(entry) as SlideRow);
+}
+
+/**
+ * Makes a study of slides, or brings one up to date: only what is missing or outdated is done. A
+ * slide that fails is recorded as failed and stops no other.
+ *
+ * @param inputs Slide files, folders of them, or `http(s)://` addresses.
+ */
+export async function runStudy(
+  inputs: readonly string[],
+  studyPath: string,
+  options: RunOptions = {},
+): Promise<RunResult> {
+  const settings = resolveSettings(options);
+  const locations = await findSlides(inputs);
+  const previous = await Study.open(studyPath);
+  if (!previous) await checkNothingIsOverwritten(studyPath);
+  const entries = await assignIds(locations, previous?.manifest.slides ?? []);
+  checkOverridesAreUsed(settings, entries);
+  const earlier = await slidesToKeep(previous, entries);
+
+  return withExecutor(options.workers, async (executor) => {
+    const study = await writeManifest(studyPath, settings, [...entries, ...earlier]);
+    const slides = await processSlides(study, entries, executor, options);
+    await writeCohortFiles(study);
+    const earlierSlides = earlier.map(({ id }) => id);
+    return { study: study.path, report: join(study.path, REPORT), slides, earlierSlides };
+  });
+}

@@ -1,0 +1,66 @@
+import { checkChoice, checkPositive } from "../core/checks.ts";
+import { STAINS, type Staining } from "../imaging/stains.ts";
+import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
+
+export const OPTIONAL_STEPS = ["patches", "nuclei"] as const;
+
+export interface Settings {
+  /** Microns per pixel, for slides that record none. */
+  readonly mpp?: number;
+  /** Microns per pixel by slide id, in place of what those slides record. */
+  readonly mppFor: Readonly<Record<string, number>>;
+  readonly staining: Staining;
+  /** Count pen colours as tissue. */
+  readonly keepInk: boolean;
+  /** Read damaged tiles as background and count them, instead of failing the slide. */
+  readonly skipBadTiles: boolean;
+  readonly patchMpp: number;
+  readonly patchSize: number;
+  /** Default `patchSize`. */
+  readonly patchStep?: number;
+  /** The share of a patch that must be tissue. */
+  readonly minTissue: number;
+  readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  mppFor: {},
+  staining: "he",
+  keepInk: false,
+  skipBadTiles: false,
+  patchMpp: 0.5,
+  patchSize: 256,
+  minTissue: 0.25,
+  skip: [],
+};
+
+export function patchOptionsOf({
+  patchMpp,
+  patchSize,
+  patchStep,
+  minTissue,
+}: Settings): PatchOptions {
+  return { mpp: patchMpp, size: patchSize, step: patchStep ?? patchSize, minTissue };
+}
+
+/** Fills in the defaults, and refuses bad values before any work is done. */
+export function resolveSettings(given: Partial<Settings>): Settings {
+  const settings: Settings = {
+    mpp: given.mpp,
+    mppFor: given.mppFor ?? DEFAULT_SETTINGS.mppFor,
+    staining: given.staining ?? DEFAULT_SETTINGS.staining,
+    keepInk: given.keepInk ?? DEFAULT_SETTINGS.keepInk,
+    skipBadTiles: given.skipBadTiles ?? DEFAULT_SETTINGS.skipBadTiles,
+    patchMpp: given.patchMpp ?? DEFAULT_SETTINGS.patchMpp,
+    patchSize: given.patchSize ?? DEFAULT_SETTINGS.patchSize,
+    patchStep: given.patchStep,
+    minTissue: given.minTissue ?? DEFAULT_SETTINGS.minTissue,
+    skip: given.skip ?? DEFAULT_SETTINGS.skip,
+  };
+  if (settings.mpp !== undefined) checkPositive("mpp", settings.mpp);
+  for (const [id, mpp] of Object.entries(settings.mppFor)) checkPositive(`The mpp of ${id}`, mpp);
+  checkChoice("staining", settings.staining, Object.keys(STAINS));
+  for (const step of settings.skip) checkChoice("A step to skip", step, OPTIONAL_STEPS);
+  checkPatchOptions(patchOptionsOf(settings));
+  return settings;
+}

@@ -1,0 +1,56 @@
+import { mapInOrder } from "../core/concurrency.ts";
+import type { Mask } from "../core/raster.ts";
+import { FILES, type StepName, type Summaries } from "./results.ts";
+import type { Collector, StepContext, TileStep } from "./step.ts";
+import type { Work } from "./tasks.ts";
+import { coresWithTissue, scaleOf } from "./tiles.ts";
+
+export interface Dispatcher {
+  readonly threads: number;
+  perform(work: Work): Promise<unknown>;
+  /** Hears how much of the current work is done, from 0 to 1. */
+  report(share: number): void;
+}
+
+/** In shared memory, a mask goes with every task without being copied. */
+function shareBetweenThreads({ data, width, height }: Mask): Mask {
+  const shared = new Uint8Array(new SharedArrayBuffer(data.length));
+  shared.set(data);
+  return { data: shared, width, height };
+}
+
+/** Shows each tile with tissue to steps that share a tiling, and returns their summaries. */
+export async function sweep(
+  steps: readonly TileStep[],
+  context: StepContext,
+  dispatcher: Dispatcher,
+): Promise<Summaries[StepName][]> {
+  const [{ tiling }] = steps;
+  const names = steps.map(({ name }) => name);
+  const scale = scaleOf(context.slide, tiling.mpp);
+  const tissue = shareBetweenThreads(await context.folder.readMask(FILES.tissue));
+  const cores = coresWithTissue(tissue, scale, tiling.coreSide);
+  const setups = await Promise.all(
+    names.map((step) => dispatcher.perform({ kind: "prepare", step, tissue })),
+  );
+
+  const collectors: Collector<unknown, Summaries[StepName]>[] = [];
+  try {
+    for (const step of steps) collectors.push(await step.collect({ ...context, scale, tissue }));
+    // Twice the threads, so that none idles while an earlier tile is still being finished.
+    const results = mapInOrder(cores, 2 * dispatcher.threads, (core) =>
+      dispatcher.perform({ kind: "analyse", steps: names, setups, tissue, core }),
+    );
+    let done = 0;
+    for await (const parts of results) {
+      for (const [i, collector] of collectors.entries())
+        await collector.add((parts as unknown[])[i]);
+      dispatcher.report(++done / cores.length);
+    }
+    const summaries: Summaries[StepName][] = [];
+    for (const collector of collectors) summaries.push(await collector.finish());
+    return summaries;
+  } finally {
+    for (const collector of collectors) await collector.release?.();
+  }
+}

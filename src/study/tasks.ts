@@ -1,0 +1,101 @@
+// The units of work. They are plain data, so the same one runs on this thread or on another.
+
+import { HistoloomError } from "../core/errors.ts";
+import type { Rect } from "../core/geometry.ts";
+import type { Mask } from "../core/raster.ts";
+import { openSlide } from "../sources/open.ts";
+import type { OpenOptions, Slide } from "../sources/slide.ts";
+import { ResourcePool } from "../storage/resource-pool.ts";
+import type { SlideEntry, StepName } from "./results.ts";
+import type { Settings } from "./settings.ts";
+import { SlideFolder } from "./slide-folder.ts";
+import type { SlideStep, TileStep } from "./step.ts";
+import { STEPS } from "./steps/index.ts";
+import { readTile, scaleOf } from "./tiles.ts";
+
+export interface SlideJob extends SlideEntry {
+  /** Where its results go. */
+  readonly folder: string;
+  readonly settings: Settings;
+}
+
+export type Work =
+  | { readonly kind: "run"; readonly step: StepName }
+  | { readonly kind: "prepare"; readonly step: StepName; readonly tissue: Mask }
+  | {
+      readonly kind: "analyse";
+      /** They share a tiling. */
+      readonly steps: readonly StepName[];
+      readonly setups: readonly unknown[];
+      readonly tissue: Mask;
+      readonly core: Rect;
+    };
+
+export interface Task {
+  readonly job: SlideJob;
+  readonly slideVersion: string;
+  readonly work: Work;
+}
+
+export interface Outcome {
+  /** A summary, a setup, or one part for each step. */
+  readonly value: unknown;
+  readonly badTiles: readonly string[];
+}
+
+export interface Executor {
+  /** How many tasks it works on at once. */
+  readonly threads: number;
+  perform(task: Task): Promise<Outcome>;
+  close(): Promise<void>;
+}
+
+const OPEN_SLIDES = 2;
+
+export function openOptionsOf({ id, settings }: SlideJob): OpenOptions {
+  const { mpp, mppFor, skipBadTiles } = settings;
+  return { mpp, overrideMpp: Object.hasOwn(mppFor, id) ? mppFor[id] : undefined, skipBadTiles };
+}
+
+async function doWork(slide: Slide, job: SlideJob, work: Work): Promise<unknown> {
+  const context = {
+    slide,
+    slideId: job.id,
+    folder: new SlideFolder(job.folder),
+    settings: job.settings,
+  };
+  if (work.kind === "run") return (STEPS[work.step] as SlideStep).run(context);
+  if (work.kind === "prepare") {
+    const step = STEPS[work.step] as TileStep;
+    return step.prepare({
+      ...context,
+      scale: scaleOf(slide, step.tiling.mpp),
+      tissue: work.tissue,
+    });
+  }
+  const steps = work.steps.map((name) => STEPS[name] as TileStep);
+  const { mpp, margin } = steps[0].tiling;
+  const tile = await readTile(slide, work.tissue, scaleOf(slide, mpp), work.core, margin);
+  return steps.map((step, i) => step.analyse(tile, work.setups[i]));
+}
+
+/** Performs tasks on the calling thread. */
+export class LocalExecutor implements Executor {
+  readonly threads = 1;
+  readonly #slides = new ResourcePool<Slide>(OPEN_SLIDES);
+
+  perform({ job, slideVersion, work }: Task): Promise<Outcome> {
+    const open = (): Promise<Slide> => openSlide(job.location, openOptionsOf(job));
+    return this.#slides.use(job.id, open, async (slide) => {
+      if (slide.version !== slideVersion) {
+        const message = `${slide.name} changed during the run. Run again once it is fully copied.`;
+        throw new HistoloomError("io", message);
+      }
+      return { value: await doWork(slide, job, work), badTiles: slide.badTiles };
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#slides.close();
+  }
+}
