@@ -1,7 +1,7 @@
 import { copyFile, readFile, writeFile } from "node:fs/promises";
 import { build } from "esbuild";
 
-const BUNDLED_LICENSES = ["openseadragon/LICENSE.txt", "preact/LICENSE"];
+const BUNDLED_LICENSES = ["openseadragon/LICENSE.txt", "preact/LICENSE", "lru-cache/LICENSE.md"];
 
 /** Bundles the web app, so that a served page needs nothing from the network. */
 export async function buildWeb(outdir: string): Promise<void> {

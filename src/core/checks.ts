@@ -10,9 +10,15 @@ export function checkPositive(name: string, value: number): void {
   demand(Number.isFinite(value) && value > 0, name, "a positive number", value);
 }
 
-export function checkInteger(name: string, value: number, lowest: number = -Infinity): void {
-  const expected = lowest === -Infinity ? "a whole number" : `a whole number of ${lowest} or more`;
-  demand(Number.isSafeInteger(value) && value >= lowest, name, expected, value);
+export function checkInteger(
+  name: string,
+  value: number,
+  lowest: number = -Infinity,
+  highest: number = Infinity,
+): void {
+  demand(Number.isSafeInteger(value), name, "a whole number", value);
+  demand(value >= lowest, name, `at least ${lowest}`, value);
+  demand(value <= highest, name, `at most ${highest}`, value);
 }
 
 export function checkShare(name: string, value: number): void {

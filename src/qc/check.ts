@@ -2,9 +2,7 @@ import { roundTo } from "../core/numbers.ts";
 import type { Mask } from "../core/raster.ts";
 import { countSet, intersection } from "../imaging/masks.ts";
 
-export const CHECKS = ["blur", "residual", "folds"] as const;
-
-export type CheckName = (typeof CHECKS)[number];
+export type CheckName = "blur" | "residual" | "folds";
 
 /** What a check found in one image. Only examined pixels are ever flagged. */
 export interface Finding {

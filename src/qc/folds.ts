@@ -50,13 +50,16 @@ export function findFolds(
   checkPositive("mpp", mpp);
   const tissue = mask ?? darkerThanGlass(image);
   const nothing = findingWithin(tissue, createMask(image));
-  if (countSet(tissue) === 0) return { ...nothing, thresholds: [] };
+  const tissueArea = countSet(tissue);
+  if (tissueArea === 0) return { ...nothing, thresholds: [] };
 
   const channels = foldChannels(image, staining);
   const thresholds = channels.map((channel) => yenThreshold(valuesUnder(channel, tissue)));
   const passed = channels.map((channel, i) => above(channel, thresholds[i]));
-  // Such a threshold has split ordinary tissue, not cut off a tail.
-  if (passed.some((mask) => countSet(mask) > areaOf(image) / 2)) return { ...nothing, thresholds };
+  // Such a threshold has split ordinary tissue, not cut off a tail. Glass must not hide that.
+  const passesHalf = (mask: Mask): boolean =>
+    countSet(mask) > areaOf(image) / 2 || countSet(intersection(mask, tissue)) > tissueArea / 2;
+  if (passed.some(passesHalf)) return { ...nothing, thresholds };
 
   const markers = open(passed.reduce(intersection), disc(Math.floor(NUCLEUS_MICRONS / mpp)));
   const [, , richInEosin] = passed;

@@ -23,17 +23,6 @@ export interface Settings {
   readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
 }
 
-export const DEFAULT_SETTINGS: Settings = {
-  mppFor: {},
-  staining: "he",
-  keepInk: false,
-  skipBadTiles: false,
-  patchMpp: 0.5,
-  patchSize: 256,
-  minTissue: 0.25,
-  skip: [],
-};
-
 export function patchOptionsOf({
   patchMpp,
   patchSize,
@@ -47,15 +36,15 @@ export function patchOptionsOf({
 export function resolveSettings(given: Partial<Settings>): Settings {
   const settings: Settings = {
     mpp: given.mpp,
-    mppFor: given.mppFor ?? DEFAULT_SETTINGS.mppFor,
-    staining: given.staining ?? DEFAULT_SETTINGS.staining,
-    keepInk: given.keepInk ?? DEFAULT_SETTINGS.keepInk,
-    skipBadTiles: given.skipBadTiles ?? DEFAULT_SETTINGS.skipBadTiles,
-    patchMpp: given.patchMpp ?? DEFAULT_SETTINGS.patchMpp,
-    patchSize: given.patchSize ?? DEFAULT_SETTINGS.patchSize,
+    mppFor: given.mppFor ?? {},
+    staining: given.staining ?? "he",
+    keepInk: given.keepInk ?? false,
+    skipBadTiles: given.skipBadTiles ?? false,
+    patchMpp: given.patchMpp ?? 0.5,
+    patchSize: given.patchSize ?? 256,
     patchStep: given.patchStep,
-    minTissue: given.minTissue ?? DEFAULT_SETTINGS.minTissue,
-    skip: given.skip ?? DEFAULT_SETTINGS.skip,
+    minTissue: given.minTissue ?? 0.25,
+    skip: given.skip ?? [],
   };
   if (settings.mpp !== undefined) checkPositive("mpp", settings.mpp);
   for (const [id, mpp] of Object.entries(settings.mppFor)) checkPositive(`The mpp of ${id}`, mpp);

@@ -1,0 +1,92 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { cohortTotals, formatArea, formatCount, formatShare } from "../../study/figures.ts";
+import type { RunOptions } from "../../study/run.ts";
+import type { SlideRow } from "../../study/table.ts";
+import {
+  type CommonFlags,
+  defineCommand,
+  numberOption,
+  parseNumber,
+  SHARED_OPTIONS,
+} from "../options.ts";
+import { EXIT, formatPairs, note, present } from "../output.ts";
+import { withProgress } from "../progress.ts";
+
+interface Flags extends CommonFlags, RunOptions {
+  readonly output: string;
+}
+
+function parseOverride(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const equals = text.lastIndexOf("=");
+  if (equals < 1)
+    throw new InvalidArgumentError("Expected a slide id and a number, such as case-7=0.25.");
+  return { ...earlier, [text.slice(0, equals)]: parseNumber(text.slice(equals + 1)) };
+}
+
+function describe(row: SlideRow): string {
+  const figures = `${formatArea(row.tissue_mm2)}, blur ${formatShare(row.blur)}, ${formatCount(row.nuclei)} nuclei`;
+  const line = `${row.status.padEnd(7)}${row.slide_id}: ${row.error ?? figures}`;
+  return row.warnings ? `${line}\n       ${row.warnings}` : line;
+}
+
+async function run(inputs: string[], flags: Flags): Promise<void> {
+  const { runStudy } = await import("../../study/run.ts");
+  const result = await withProgress((progress) =>
+    runStudy(inputs, flags.output, {
+      ...flags,
+      onProgress: ({ share, slidesDone, slidesTotal }) =>
+        progress.update(share, `${slidesDone} of ${slidesTotal} slides`),
+      onSlide(row, error) {
+        progress.say(describe(row));
+        if (flags.verbose && error instanceof Error) progress.say(error.stack ?? "");
+      },
+    }),
+  );
+  const { slides, earlierSlides, report } = result;
+  if (earlierSlides.length > 0)
+    note(`Slides kept as they were from earlier runs: ${earlierSlides.length}.`);
+  const next = [
+    ["Report", report],
+    ["View", `histoloom serve ${flags.output}`],
+  ] as const;
+  present(flags, result, formatPairs([...cohortTotals(slides), ...next]));
+  if (slides.some(({ status }) => status === "failed")) process.exitCode = EXIT.failed;
+}
+
+export function addRun(program: Command): void {
+  defineCommand(
+    program,
+    "run",
+    "find tissue, patches, artefacts and nuclei in slides, and write a study",
+    "run slides/ -o study --mpp 0.25",
+  )
+    .argument("<slides...>", "files, folders or http(s) addresses")
+    .requiredOption(
+      "-o, --output <study>",
+      "the study folder; an existing one is brought up to date",
+    )
+    .addOption(SHARED_OPTIONS.mpp())
+    .option(
+      "--mpp-for <id=µm>",
+      "microns per pixel of one slide, whatever it records; repeatable",
+      parseOverride,
+    )
+    .addOption(SHARED_OPTIONS.staining())
+    .addOption(SHARED_OPTIONS.keepInk())
+    .addOption(SHARED_OPTIONS.skipBadTiles())
+    .addOption(numberOption("--patch-mpp <µm>", "microns per pixel of a patch (default: 0.5)"))
+    .addOption(numberOption("--patch-size <pixels>", "the side of a patch (default: 256)"))
+    .addOption(
+      numberOption("--patch-step <pixels>", "from one patch to the next (default: the size)"),
+    )
+    .addOption(
+      numberOption("--min-tissue <share>", "how much of a patch must be tissue (default: 0.25)"),
+    )
+    .addOption(
+      new Option("--skip <steps>", "leave out patches, nuclei or both, with a comma").argParser(
+        (text) => text.split(","),
+      ),
+    )
+    .addOption(SHARED_OPTIONS.workers())
+    .action(run);
+}

@@ -1,0 +1,26 @@
+import type { Command } from "commander";
+import type { CohortOptions } from "../../synthetic/cohort.ts";
+import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
+import { present } from "../output.ts";
+import { withProgress } from "../progress.ts";
+
+async function synthesize(flags: CommonFlags & CohortOptions & { output: string }): Promise<void> {
+  const { writeSyntheticCohort } = await import("../../synthetic/cohort.ts");
+  const slides = await withProgress((progress) =>
+    writeSyntheticCohort(flags.output, { ...flags, onProgress: (share) => progress.update(share) }),
+  );
+  present(flags, { slides }, `Wrote ${slides.length} synthetic slides to ${flags.output}`);
+}
+
+export function addSynthesize(program: Command): void {
+  defineCommand(
+    program,
+    "synthesize",
+    "draw a small synthetic H&E cohort to try Histoloom on",
+    "synthesize -o slides",
+  )
+    .requiredOption("-o, --output <folder>", "where the slides go")
+    .addOption(numberOption("--seed <n>", "(default: 1)"))
+    .addOption(numberOption("--width <pixels>", "of each slide (default: 3584)"))
+    .action(synthesize);
+}

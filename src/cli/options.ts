@@ -1,0 +1,48 @@
+// Options and parsers that several commands share, so that they read and behave alike.
+
+import { type Command, InvalidArgumentError, Option } from "commander";
+
+export interface CommonFlags {
+  readonly json?: boolean;
+  readonly verbose?: boolean;
+}
+
+export function parseNumber(text: string): number {
+  const value = text.trim() === "" ? Number.NaN : Number(text);
+  if (Number.isFinite(value)) return value;
+  throw new InvalidArgumentError("Expected a number, such as 0.25.");
+}
+
+export function numberOption(flags: string, description: string): Option {
+  return new Option(flags, description).argParser(parseNumber);
+}
+
+export const SHARED_OPTIONS = {
+  mpp: (): Option => numberOption("--mpp <µm>", "microns per pixel, for files that record none"),
+  workers: (): Option =>
+    numberOption("--workers <n>", "worker threads (default: one for each core, up to 8)"),
+  staining: (): Option =>
+    new Option("--staining <kind>", "H&E, or haematoxylin with DAB (default: he)").choices([
+      "he",
+      "hdab",
+    ]),
+  keepInk: (): Option =>
+    new Option("--keep-ink", "count pen colours as tissue, for green, blue or red stains"),
+  skipBadTiles: (): Option =>
+    new Option("--skip-bad-tiles", "read damaged tiles as background instead of failing"),
+};
+
+/** Adds a command with what all have: `--json`, `--verbose` and an example. */
+export function defineCommand(
+  program: Command,
+  name: string,
+  description: string,
+  example: string,
+): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option("--json", "print one JSON value on standard output")
+    .option("--verbose", "show the stack of an error")
+    .addHelpText("after", `\nExample:\n  histoloom ${example}`);
+}

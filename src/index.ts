@@ -1,0 +1,32 @@
+// The public library. Whatever is exported here must keep working in every later release.
+
+export { type ErrorCode, HistoloomError } from "./core/errors.ts";
+export type { Point, Rect, Size } from "./core/geometry.ts";
+export type { Labels, Mask, Plane, Raster, RgbImage, Samples, SampleType } from "./core/raster.ts";
+export type { Region } from "./imaging/regions.ts";
+export type { Staining } from "./imaging/stains.ts";
+export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
+export { type PatchOptions, type PatchPlan, planPatches } from "./patches/plan.ts";
+export { type BlurFinding, type BlurOptions, findBlur } from "./qc/blur.ts";
+export { type Coverage, coverageOf, type Finding } from "./qc/check.ts";
+export { type FoldFinding, type FoldOptions, findFolds } from "./qc/folds.ts";
+export { findResidual, type ResidualOptions } from "./qc/residual.ts";
+export { type ServeOptions, type Server, serve } from "./server/serve.ts";
+export type { Level } from "./sources/levels.ts";
+export { metadataOf, type SlideMetadata } from "./sources/metadata.ts";
+export { openSlide } from "./sources/open.ts";
+export { saveRegion } from "./sources/save.ts";
+export type { OpenOptions, ReadOptions, RegionRequest, Slide } from "./sources/slide.ts";
+export type { MppOrigin, PixelSize } from "./sources/tile-source.ts";
+export {
+  type CheckResult,
+  checkQuality,
+  type Quality,
+  type QualityOptions,
+} from "./study/quality.ts";
+export type { SlideStatus } from "./study/results.ts";
+export { type RunOptions, type RunProgress, type RunResult, runStudy } from "./study/run.ts";
+export { readStudy } from "./study/study.ts";
+export type { SlideRow } from "./study/table.ts";
+export { type CohortOptions, writeSyntheticCohort } from "./synthetic/cohort.ts";
+export { detectTissue, type Tissue, type TissueOptions } from "./tissue/detect.ts";

@@ -1,0 +1,68 @@
+// What every route that answers with a picture shares: encodings, caching and downloads.
+
+import { createHash } from "node:crypto";
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { VERSION } from "../core/package.ts";
+import type { ImageFormat } from "../formats/images.ts";
+import type { Slide } from "../sources/slide.ts";
+import type { Encoding } from "../sources/viewer-tiles.ts";
+
+const FORMATS = { JPEG: "jpeg", JFIF: "jpeg", PNG: "png", TIFF: "tiff" } as const satisfies Record<
+  string,
+  ImageFormat
+>;
+
+export interface ImageQuery {
+  readonly encoding?: keyof typeof FORMATS;
+  readonly jpegQuality?: number;
+  readonly jpegSubsampling?: number;
+  readonly contentDisposition?: "inline" | "attachment";
+  readonly contentDispositionFilename?: string;
+}
+
+export const IMAGE_QUERY = {
+  encoding: { enum: Object.keys(FORMATS) },
+  jpegQuality: { type: "integer", minimum: 1, maximum: 100 },
+  jpegSubsampling: { type: "integer", minimum: 0, maximum: 2 },
+  contentDisposition: { enum: ["inline", "attachment"] },
+  contentDispositionFilename: { type: "string", maxLength: 255 },
+  // Refused, not ignored: a client that asks for more would otherwise get the wrong pixels.
+  frame: { type: "integer", minimum: 0, maximum: 0 },
+  style: { enum: ["", "{}"] },
+} as const;
+
+/** RFC 6266, in the form that can carry any name. */
+export function contentDisposition(kind: "inline" | "attachment", fileName: string): string {
+  const encoded = encodeURIComponent(fileName).replace(
+    /['()*]/g,
+    (c) => `%${c.charCodeAt(0).toString(16)}`,
+  );
+  return `${kind}; filename*=UTF-8''${encoded}`;
+}
+
+/** Sends what `render` makes, unless the client holds it already. */
+export async function replyWithImage(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  slide: Slide,
+  render: (encoding: Encoding) => Promise<Uint8Array>,
+): Promise<FastifyReply> {
+  const query = request.query as ImageQuery;
+  const format = FORMATS[query.encoding ?? "JPEG"];
+  const identity = `${VERSION} ${slide.version} ${slide.mpp} ${request.url}`;
+  const etag = `"${createHash("sha1").update(identity).digest("base64url")}"`;
+  const caching = { etag, "cache-control": "private, max-age=3600" };
+  if (request.headers["if-none-match"]?.includes(etag))
+    return reply.code(304).headers(caching).send();
+
+  const image = await render({
+    format,
+    quality: query.jpegQuality,
+    subsample: Boolean(query.jpegSubsampling),
+  });
+  if (query.contentDisposition) {
+    const name = query.contentDispositionFilename ?? `image.${format}`;
+    reply.header("content-disposition", contentDisposition(query.contentDisposition, name));
+  }
+  return reply.headers(caching).type(`image/${format}`).send(image);
+}

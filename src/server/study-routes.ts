@@ -1,0 +1,72 @@
+// The item list, and what a study has found out about each item.
+
+import { basename, join } from "node:path";
+import type { FastifyInstance } from "fastify";
+import { HistoloomError } from "../core/errors.ts";
+import { centroidsOf, readNucleiBlock } from "../study/nuclei-store.ts";
+import { FILES } from "../study/results.ts";
+import type { SlideFolder } from "../study/slide-folder.ts";
+import { REPORT, TABLE } from "../study/study.ts";
+import type { Catalogue } from "./catalogue.ts";
+import { sendFile } from "./send-file.ts";
+
+/** The reply of /api/v1/workspace. */
+export interface Workspace {
+  readonly name: string;
+  readonly isStudy: boolean;
+}
+
+export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void {
+  function resultsOf(id: string): SlideFolder {
+    const { results } = catalogue.get(id);
+    if (results) return results;
+    throw new HistoloomError(
+      "not-found",
+      "This folder has no results. Make a study of it with histoloom run.",
+    );
+  }
+
+  app.get(
+    "/api/v1/workspace",
+    (): Workspace => ({ name: basename(catalogue.root), isStudy: catalogue.study !== undefined }),
+  );
+  app.get("/api/v1/item", () => catalogue.refresh());
+  app.get<{ Params: { id: string } }>(
+    "/api/v1/item/:id",
+    ({ params }) => catalogue.get(params.id).item,
+  );
+
+  for (const name of [REPORT, TABLE]) {
+    app.get(`/${name}`, (_, reply) =>
+      catalogue.study ? sendFile(reply, join(catalogue.root, name)) : reply.callNotFound(),
+    );
+  }
+
+  for (const name of Object.values(FILES)) {
+    app.get<{ Params: { id: string } }>(`/api/v1/item/:id/results/${name}`, ({ params }, reply) =>
+      sendFile(reply, resultsOf(params.id).pathOf(name)),
+    );
+  }
+
+  app.get<{
+    Params: { id: string; block: number };
+    Querystring: { detail?: "outlines" | "centroids" };
+  }>(
+    "/api/v1/item/:id/nuclei/:block",
+    {
+      schema: {
+        params: { type: "object", properties: { block: { type: "integer" } } },
+        querystring: {
+          type: "object",
+          properties: { detail: { enum: ["outlines", "centroids"] } },
+        },
+      },
+    },
+    async ({ params, query }, reply) => {
+      const collection = await readNucleiBlock(resultsOf(params.id), params.block);
+      if (query.detail === "centroids")
+        return centroidsOf(JSON.parse(collection.toString()).features);
+      return reply.type("application/geo+json").send(collection);
+    },
+  );
+}

@@ -1,0 +1,56 @@
+import { realpath } from "node:fs/promises";
+import { HistoloomError } from "../core/errors.ts";
+import type { Raster, RgbImage } from "../core/raster.ts";
+import { encodeImage, imageFormatOf } from "../formats/images.ts";
+import { encodeNpy } from "../formats/npy.ts";
+import { writeAtomically } from "../storage/atomic.ts";
+import type { RegionRequest, Slide } from "./slide.ts";
+
+export type SavedImage = Omit<Raster, "data">;
+
+async function isSameFile(a: string, b: string): Promise<boolean> {
+  const [realA, realB] = await Promise.all([a, b].map((path) => realpath(path).catch(() => path)));
+  return realA === realB;
+}
+
+async function save(
+  slide: Slide,
+  path: string,
+  mpp: number | undefined,
+  read: (rgb: boolean) => Promise<Raster>,
+): Promise<SavedImage> {
+  const format = imageFormatOf(path);
+  if (format === undefined && !/\.npy$/i.test(path)) {
+    throw new HistoloomError(
+      "invalid-argument",
+      `Cannot tell the format of ${path}. End it in .npy, .png, .jpg or .tif.`,
+    );
+  }
+  if (await isSameFile(slide.name, path)) {
+    throw new HistoloomError(
+      "invalid-argument",
+      `${path} is the slide itself. Choose another output.`,
+    );
+  }
+  const pixels = await read(format !== undefined);
+  await writeAtomically(
+    path,
+    format ? await encodeImage(pixels as RgbImage, format, { mpp }) : encodeNpy(pixels),
+  );
+  return { width: pixels.width, height: pixels.height, channels: pixels.channels };
+}
+
+/** Writes raw samples to `.npy`, or RGB to a picture file that records the region's own scale. */
+export function saveRegion(
+  slide: Slide,
+  request: RegionRequest,
+  path: string,
+): Promise<SavedImage> {
+  const downsample = request.downsample ?? slide.levels[request.level ?? 0]?.scaleX;
+  const mpp = request.mpp ?? (slide.mpp && slide.mpp * downsample);
+  return save(slide, path, mpp, (rgb) => slide.readRegion({ ...request, rgb }));
+}
+
+export function saveAssociatedImage(slide: Slide, name: string, path: string): Promise<SavedImage> {
+  return save(slide, path, undefined, () => slide.readAssociatedImage(name));
+}

@@ -1,0 +1,146 @@
+import type { VNode } from "preact";
+import { useMemo, useState } from "preact/hooks";
+import type { Item } from "../../src/server/catalogue.ts";
+import type { SlideMetadata } from "../../src/sources/metadata.ts";
+import { formatArea, formatCount, formatShare } from "../../src/study/figures.ts";
+import { FILES, LAYERS, type Layer } from "../../src/study/results.ts";
+import type { SlideRow } from "../../src/study/table.ts";
+import { itemUrl, resultUrl, titleOf, useJson } from "../api.ts";
+import { Figures, Status, Swatch } from "../parts.tsx";
+import { LIST_LINK, linkTo } from "../routes.ts";
+import { Stage } from "./stage.tsx";
+import "./viewer.css";
+
+const DOWNLOADS = [
+  { label: "Tissue outline (GeoJSON)", file: FILES.tissueOutline, column: "tissue_mm2" },
+  { label: "Nuclei (GeoJSON)", file: FILES.nuclei, column: "nuclei" },
+  { label: "Patch coordinates (HDF5)", file: FILES.patches, column: "patches" },
+] as const;
+
+function measuredLayers(row: SlideRow | undefined): Layer[] {
+  const layers = Object.keys(LAYERS) as Layer[];
+  return row
+    ? layers.filter((layer) => row[layer === "tissue" ? "tissue_mm2" : layer] !== null)
+    : [];
+}
+
+function figureOf(row: SlideRow, layer: Layer): string {
+  if (layer === "tissue") return formatArea(row.tissue_mm2);
+  return layer === "nuclei" ? formatCount(row.nuclei) : formatShare(row[layer]);
+}
+
+function factsOf({ sizeX, sizeY, mpp, storedLevels, format }: SlideMetadata): [string, string][] {
+  return [
+    ["Pixels", `${formatCount(sizeX)} × ${formatCount(sizeY)}`],
+    ["Pixel size", mpp === null ? "unknown" : `${mpp.toFixed(3)} µm`],
+    ["Levels", String(storedLevels.length)],
+    ["Format", format === "aperio" ? "Aperio SVS" : format.toUpperCase()],
+  ];
+}
+
+function Pager({ item, siblings }: Props): VNode {
+  const position = siblings.indexOf(item);
+  const [previous, next] = [siblings[position - 1], siblings[position + 1]];
+  return (
+    <nav class="pager">
+      <a href={LIST_LINK}>← All slides</a>
+      {previous && <a href={linkTo(previous)}>Previous</a>}
+      {next && <a href={linkTo(next)}>Next</a>}
+    </nav>
+  );
+}
+
+interface SwitchesProps {
+  readonly row: SlideRow;
+  readonly chosen: readonly Layer[];
+  onChange(chosen: readonly Layer[]): void;
+}
+
+function LayerSwitches({ row, chosen, onChange }: SwitchesProps): VNode {
+  const toggle = (layer: Layer): void =>
+    onChange(
+      chosen.includes(layer) ? chosen.filter((other) => other !== layer) : [...chosen, layer],
+    );
+  return (
+    <section>
+      <h2>Overlays</h2>
+      {measuredLayers(row).map((layer) => (
+        <label class="layer" key={layer}>
+          <Swatch layer={layer} />
+          {LAYERS[layer].label}
+          <span class="figure">{figureOf(row, layer)}</span>
+          <input
+            type="checkbox"
+            class="switch"
+            checked={chosen.includes(layer)}
+            onChange={() => toggle(layer)}
+          />
+        </label>
+      ))}
+    </section>
+  );
+}
+
+function Downloads({ item, row }: { item: Item; row: SlideRow }): VNode {
+  return (
+    <section>
+      <h2>Download</h2>
+      {DOWNLOADS.filter(({ column }) => row[column] !== null).map(({ label, file }) => (
+        <a
+          class="download"
+          key={file}
+          href={resultUrl(item, file)}
+          download={`${row.slide_id}.${file}`}
+        >
+          {label}
+        </a>
+      ))}
+    </section>
+  );
+}
+
+interface Props {
+  readonly item: Item;
+  /** The list as it is filtered and ordered. */
+  readonly siblings: readonly Item[];
+}
+
+export function SlidePage({ item, siblings }: Props): VNode {
+  const row = item.results;
+  const isMeasured = row && row.status !== "failed";
+  const { value: metadata, error } = useJson<SlideMetadata>(itemUrl(item, "tiles"));
+  // The choice carries over from slide to slide.
+  const [chosen, setChosen] = useState<readonly Layer[]>(["tissue"]);
+  const layers = useMemo(
+    () => measuredLayers(row).filter((layer) => chosen.includes(layer)),
+    [row, chosen],
+  );
+
+  return (
+    <main class="slide-page">
+      <aside class="sidebar">
+        <Pager item={item} siblings={siblings} />
+        <section>
+          <h1>{titleOf(item)}</h1>
+          {row && <Status status={row.status} />}
+          {row?.error && <p class="reason">{row.error}</p>}
+          {row?.warnings && <p class="reason">{row.warnings}</p>}
+        </section>
+        {isMeasured && <LayerSwitches row={row} chosen={chosen} onChange={setChosen} />}
+        {metadata && (
+          <section>
+            <h2>Scan</h2>
+            <Figures kind="facts" pairs={factsOf(metadata)} />
+          </section>
+        )}
+        {isMeasured && <Downloads item={item} row={row} />}
+      </aside>
+      {metadata && <Stage key={item._id} item={item} metadata={metadata} layers={layers} />}
+      {error && (
+        <p class="message" role="alert">
+          {error}
+        </p>
+      )}
+    </main>
+  );
+}

@@ -1,0 +1,146 @@
+import OpenSeadragon from "openseadragon";
+import { messageOf } from "../../src/core/errors.ts";
+import type { Item } from "../../src/server/catalogue.ts";
+import type { SlideMetadata } from "../../src/sources/metadata.ts";
+import type { Layer } from "../../src/study/results.ts";
+import { itemUrl } from "../api.ts";
+import { nucleiOverlay } from "./nuclei-overlay.ts";
+import type { Overlay, OverlayHost, View } from "./overlay.ts";
+import { artefactOverlay, tissueOverlay } from "./slide-overlays.ts";
+
+export interface ViewEvents {
+  /** Screen pixels per level-0 pixel. */
+  onZoom(zoom: number): void;
+  onError(message: string): void;
+}
+
+function createOverlay(layer: Layer, host: OverlayHost): Overlay {
+  if (layer === "tissue") return tissueOverlay(host);
+  return layer === "nuclei" ? nucleiOverlay(host) : artefactOverlay(host, layer);
+}
+
+function createViewer(
+  element: HTMLElement,
+  item: Item,
+  metadata: SlideMetadata,
+): OpenSeadragon.Viewer {
+  const { sizeX: width, sizeY: height, tileWidth, tileHeight, levels } = metadata;
+  const getTileUrl = (z: number, x: number, y: number): string =>
+    itemUrl(item, `tiles/zxy/${z}/${x}/${y}?edge=crop`);
+  return OpenSeadragon({
+    element,
+    tileSources: {
+      width,
+      height,
+      tileWidth,
+      tileHeight,
+      minLevel: 0,
+      maxLevel: levels - 1,
+      getTileUrl,
+    },
+    drawer: "canvas",
+    showNavigationControl: false,
+    showNavigator: true,
+    navigatorAutoFade: false,
+    navigatorSizeRatio: 0.16,
+    navigatorBackground: "#fff",
+    navigatorBorderColor: "#c7c5d1",
+    navigatorDisplayRegionColor: "#5b3aa8",
+    animationTime: 0.35,
+    maxZoomPixelRatio: 4,
+    zoomPerScroll: 1.4,
+    gestureSettingsMouse: { clickToZoom: false, dblClickToZoom: true },
+  });
+}
+
+/** A slide that pans and zooms, with overlays drawn on a canvas above it. */
+export class SlideView {
+  readonly #viewer: OpenSeadragon.Viewer;
+  readonly #canvas = document.createElement("canvas");
+  readonly #abort = new AbortController();
+  readonly #events: ViewEvents;
+  readonly #host: OverlayHost;
+  /** An overlay is made, and so loaded, when it is first shown. */
+  readonly #overlays = new Map<Layer, Overlay>();
+  #shown: readonly Layer[] = [];
+
+  constructor(element: HTMLElement, item: Item, metadata: SlideMetadata, events: ViewEvents) {
+    const { signal } = this.#abort;
+    this.#events = events;
+    this.#viewer = createViewer(element, item, metadata);
+    this.#canvas.className = "overlay";
+    this.#viewer.canvas.append(this.#canvas);
+    this.#host = {
+      item,
+      slide: { width: metadata.sizeX, height: metadata.sizeY },
+      signal,
+      load: (work, keep) =>
+        work.then(keep).then(
+          () => signal.aborted || this.#viewer.forceRedraw(),
+          (error) => signal.aborted || events.onError(messageOf(error)),
+        ),
+    };
+    this.#viewer.addHandler("update-viewport", () => this.#draw());
+    this.#viewer.addHandler("tile-load-failed", () =>
+      events.onError("Part of this slide could not be read."),
+    );
+    // These keys would rotate or flip the slide under its overlays.
+    this.#viewer.addHandler("canvas-key", (event) => {
+      if (/^[rf]$/i.test((event.originalEvent as KeyboardEvent).key))
+        event.preventDefaultAction = true;
+    });
+  }
+
+  show(layers: readonly Layer[]): void {
+    for (const layer of layers) {
+      if (!this.#overlays.has(layer)) this.#overlays.set(layer, createOverlay(layer, this.#host));
+    }
+    this.#shown = layers;
+    this.#viewer.forceRedraw();
+  }
+
+  zoomBy(factor: number): void {
+    this.#viewer.viewport.zoomBy(factor).applyConstraints();
+  }
+
+  /** One screen pixel for each pixel of the scan. */
+  zoomToNative(): void {
+    const { viewport } = this.#viewer;
+    viewport.zoomTo(viewport.imageToViewportZoom(1));
+  }
+
+  fit(): void {
+    this.#viewer.viewport.goHome();
+  }
+
+  destroy(): void {
+    this.#abort.abort();
+    this.#viewer.destroy();
+  }
+
+  #currentView(): View {
+    const { viewport } = this.#viewer;
+    const { x, y, width, height } = viewport.getBoundsNoRotate(true);
+    // OpenSeadragon's unit is the width of the slide.
+    const unit = this.#host.slide.width;
+    const rect = { x: x * unit, y: y * unit, width: width * unit, height: height * unit };
+    return { rect, zoom: viewport.getContainerSize().x / rect.width };
+  }
+
+  #draw(): void {
+    const view = this.#currentView();
+    const canvas = this.#canvas;
+    // Setting the size also clears the canvas.
+    canvas.width = canvas.clientWidth * devicePixelRatio;
+    canvas.height = canvas.clientHeight * devicePixelRatio;
+    const context = canvas.getContext("2d") as CanvasRenderingContext2D;
+    const scale = view.zoom * devicePixelRatio;
+    context.setTransform(scale, 0, 0, scale, -view.rect.x * scale, -view.rect.y * scale);
+    for (const layer of this.#shown) {
+      context.save();
+      this.#overlays.get(layer)?.(context, view);
+      context.restore();
+    }
+    this.#events.onZoom(view.zoom);
+  }
+}

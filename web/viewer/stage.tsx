@@ -1,0 +1,54 @@
+import type { VNode } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { Item } from "../../src/server/catalogue.ts";
+import type { SlideMetadata } from "../../src/sources/metadata.ts";
+import type { Layer } from "../../src/study/results.ts";
+import { ScaleBar } from "./scale-bar.tsx";
+import { SlideView } from "./slide-view.ts";
+
+interface Props {
+  readonly item: Item;
+  readonly metadata: SlideMetadata;
+  readonly layers: readonly Layer[];
+}
+
+export function Stage({ item, metadata, layers }: Props): VNode {
+  const element = useRef<HTMLDivElement>(null);
+  const [view, setView] = useState<SlideView>();
+  const [zoom, setZoom] = useState<number>();
+  const [error, setError] = useState<string>();
+
+  useEffect(() => {
+    const events = { onZoom: setZoom, onError: setError };
+    const created = new SlideView(element.current as HTMLDivElement, item, metadata, events);
+    setView(created);
+    return () => created.destroy();
+  }, [item, metadata]);
+  useEffect(() => view?.show(layers), [view, layers]);
+
+  return (
+    <section class="stage">
+      <div class="slide-canvas" ref={element} />
+      <div class="zoom">
+        <button type="button" aria-label="Zoom out" onClick={() => view?.zoomBy(0.5)}>
+          −
+        </button>
+        <button type="button" aria-label="Zoom in" onClick={() => view?.zoomBy(2)}>
+          +
+        </button>
+        <button type="button" onClick={() => view?.fit()}>
+          Fit
+        </button>
+        <button type="button" title="Full resolution" onClick={() => view?.zoomToNative()}>
+          1:1
+        </button>
+      </div>
+      {zoom !== undefined && <ScaleBar metadata={metadata} zoom={zoom} />}
+      {error && (
+        <p class="warning" role="alert">
+          {error}
+        </p>
+      )}
+    </section>
+  );
+}
