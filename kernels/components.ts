@@ -60,3 +60,26 @@ export function labelRuns(runs: usize, count: i32, width: i32, diagonal: bool, l
   }
   return components;
 }
+
+/**
+ * Paints each run with its label's entry in `values`, on a zeroed image of 1 or 4 bytes a pixel.
+ * Whole vectors are stored, and one of zeros mends the overrun: runs come in rising order.
+ */
+export function paintRuns(
+  runs: usize,
+  labels: usize,
+  count: i32,
+  values: usize,
+  pixelBytes: i32,
+  target: usize,
+): void {
+  for (let run = 0; run < count; run++) {
+    const value = load<i32>(values + 4 * load<i32>(labels + 4 * run));
+    if (value === 0) continue;
+    const pixels = i32x4.splat(pixelBytes === 1 ? value * 0x01010101 : value);
+    const end = target + pixelBytes * load<i32>(runs + 8 * run, 4);
+    for (let at = target + pixelBytes * load<i32>(runs + 8 * run); at < end; at += 16)
+      v128.store(at, pixels);
+    v128.store(end, i32x4.splat(0));
+  }
+}

@@ -4,11 +4,12 @@
 // Each reservation has slack at its end, so a loop may run one vector past its last element.
 
 export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
-export { findRuns, labelRuns } from "./components";
+export { findRuns, labelRuns, paintRuns } from "./components";
 export { blockVariance, convolveSeparable, median3x3, normaliseContrast, square } from "./filters";
 export { decodeJpegScan } from "./jpeg/scan";
 export { decodeLzw } from "./lzw";
-export { anyChannelAtMost, combineMasks, countSet, dilate, threshold } from "./masks";
+export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold } from "./masks";
+export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
 export { flood, markPeaks } from "./watershed";
 

@@ -47,11 +47,10 @@ export function combineMasks(a: usize, b: usize, count: i32, truthTable: i32, ta
 
 export function countSet(mask: usize, count: i32): i32 {
   let total = 0;
-  let i = 0;
-  for (; i + 16 <= count; i += 16) {
-    total += popcnt(i8x16.bitmask(i8x16.ne(v128.load(mask + i), i8x16.splat(0))));
+  for (let i = 0; i < count; i += 16) {
+    const set = i8x16.bitmask(i8x16.ne(v128.load(mask + i), i8x16.splat(0)));
+    total += popcnt(set & ((1 << min(16, count - i)) - 1));
   }
-  for (; i < count; i++) total += <i32>(load<u8>(mask + i) !== 0);
   return total;
 }
 
@@ -105,6 +104,33 @@ export function dilate(
   for (let y = 0; y < height; y++) {
     for (let x = 0; x < width; x += 16) {
       v128.store(target + y * width + x, v128.xor(v128.load(spread + y * stride + x), flip));
+    }
+  }
+}
+
+/**
+ * Sets each cell that is at least half set in the mask. Each axis lists its cells' first pixels and
+ * then the end of the last. A cell smaller than a pixel takes the pixel that it lies in.
+ */
+export function poolMask(
+  mask: usize,
+  width: i32,
+  height: i32,
+  columnEdges: usize,
+  columns: i32,
+  rowEdges: usize,
+  rows: i32,
+  target: usize,
+): void {
+  for (let row = 0; row < rows; row++) {
+    const top = min(load<i32>(rowEdges + 4 * row), height - 1);
+    const bottom = max(load<i32>(rowEdges + 4 * row, 4), top + 1);
+    for (let column = 0; column < columns; column++) {
+      const left = min(load<i32>(columnEdges + 4 * column), width - 1);
+      const span = max(load<i32>(columnEdges + 4 * column, 4) - left, 1);
+      let count = 0;
+      for (let y = top; y < bottom; y++) count += countSet(mask + y * width + left, span);
+      store<u8>(target++, <u8>(2 * count >= span * (bottom - top)));
     }
   }
 }

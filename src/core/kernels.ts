@@ -2,6 +2,7 @@
 // results out, so callers deal in ordinary typed arrays and own what they get.
 
 import { readFileSync } from "node:fs";
+import { type ArrayType, allocate } from "./buffers.ts";
 import { HistoloomError } from "./errors.ts";
 import { lazy } from "./lazy.ts";
 import { packagePath } from "./package.ts";
@@ -24,18 +25,18 @@ type KernelName =
   | "labelRuns"
   | "lookUpAndCombine"
   | "markPeaks"
+  | "measureRegions"
   | "median3x3"
+  | "relabel"
   | "normaliseContrast"
+  | "paintRuns"
+  | "poolMask"
   | "resampleBytes"
   | "saturationAndDarkness"
   | "square"
   | "threshold";
 
 export type Kernels = Record<KernelName, (...args: (number | boolean)[]) => number>;
-
-interface ArrayType<Data> {
-  new (buffer: ArrayBuffer, byteOffset: number, length: number): Data;
-}
 
 const PAGE_BYTES = 65_536;
 const SLACK_BYTES = 128;
@@ -82,7 +83,9 @@ export class Scratch {
   }
 
   take<Data extends Samples>(type: ArrayType<Data>, address: number, length: number): Data {
-    return this.view(type, address, length).slice() as Data;
+    const data = allocate(type, length);
+    data.set(this.view(type, address, length));
+    return data;
   }
 }
 

@@ -1,3 +1,4 @@
+import { allocateZeroed } from "./buffers.ts";
 import { HistoloomError } from "./errors.ts";
 import { areaOf, boundsOf, intersect, type Rect, type Size } from "./geometry.ts";
 import { LIMITS } from "./limits.ts";
@@ -70,12 +71,12 @@ export function createRaster(size: Size, channels: number, type: SampleType, fil
       `${width}×${height} pixels are too many to hold at once. Read a smaller region or a coarser scale.`,
     );
   }
-  const data = new SAMPLE_ARRAYS[type](width * height * channels);
+  const data = allocateZeroed<Samples>(SAMPLE_ARRAYS[type], width * height * channels);
   return { data: fill === 0 ? data : data.fill(fill), width, height, channels };
 }
 
 export function createMask({ width, height }: Size): Mask {
-  return { data: new Uint8Array(width * height), width, height };
+  return { data: allocateZeroed(Uint8Array, width * height), width, height };
 }
 
 function channelsOf(image: Plane<Samples>): number {

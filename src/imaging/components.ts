@@ -1,6 +1,7 @@
+import type { ArrayType } from "../core/buffers.ts";
 import { fromEdges, type Rect, type Size } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
-import { createMask, type Labels, type Mask } from "../core/raster.ts";
+import type { Labels, Mask, Samples } from "../core/raster.ts";
 import { union } from "./masks.ts";
 
 export type Connectivity = 4 | 8;
@@ -40,9 +41,10 @@ export class Components implements Size {
   /** Pixels in each component, by label. */
   areas(): Int32Array {
     const areas = new Int32Array(this.count + 1);
-    this.forEachRun((label, start, end) => {
-      areas[label] += end - start;
-    });
+    const runs = this.#runs;
+    const labels = this.#runLabels;
+    for (let run = 0; run < labels.length; run++)
+      areas[labels[run]] += runs[2 * run + 1] - runs[2 * run];
     return areas;
   }
 
@@ -53,6 +55,17 @@ export class Components implements Size {
       for (let pixel = start; pixel < end; pixel++) if (data[pixel] !== 0) overlaps[label]++;
     });
     return overlaps;
+  }
+
+  /** 1 for each label that reaches the edge of the image. */
+  onEdge(): Uint8Array {
+    const { width, height } = this;
+    const onEdge = new Uint8Array(this.count + 1);
+    this.forEachRun((label, start, end) => {
+      const inOuterRow = start < width || start >= (height - 1) * width;
+      if (inOuterRow || start % width === 0 || end % width === 0) onEdge[label] = 1;
+    });
+    return onEdge;
   }
 
   /** The bounding box of each component, by label. */
@@ -73,21 +86,26 @@ export class Components implements Size {
   }
 
   select(keep: (label: number) => boolean): Mask {
-    const mask = createMask(this);
-    this.forEachRun((label, start, end) => {
-      if (keep(label)) mask.data.fill(1, start, end);
-    });
-    return mask;
+    const { width, height } = this;
+    return { data: this.#fill(Uint8Array, (label) => Number(keep(label))), width, height };
   }
 
   /** @param relabel The value to paint for each label. */
   paint(relabel: (label: number) => number = (label) => label): Labels {
     const { width, height } = this;
-    const data = new Int32Array(width * height);
-    this.forEachRun((label, start, end) => {
-      data.fill(relabel(label), start, end);
+    return { data: this.#fill(Int32Array, relabel), width, height };
+  }
+
+  #fill<Data extends Samples>(type: ArrayType<Data>, valueFor: (label: number) => number): Data {
+    const values = new Int32Array(this.count + 1).map((_, label) => valueFor(label));
+    const length = this.width * this.height;
+    const bytes = type.BYTES_PER_ELEMENT;
+    return withKernels((kernels, scratch) => {
+      const target = scratch.zeroed(length * bytes);
+      const runs = [scratch.put(this.#runs), scratch.put(this.#runLabels), this.#runLabels.length];
+      kernels.paintRuns(...runs, scratch.put(values), bytes, target);
+      return scratch.take(type, target, length);
     });
-    return { data, width, height };
   }
 }
 
@@ -102,12 +120,10 @@ export function removeSmall(mask: Mask, minArea: number, connectivity: Connectiv
 export function fillHoles(mask: Mask, maxArea: number): Mask {
   const gaps = new Components(mask, 4, "unset");
   const areas = gaps.areas();
-  const bounds = gaps.bounds();
-  const isEnclosed = ({ x, y, width, height }: Rect): boolean =>
-    x > 0 && y > 0 && x + width < mask.width && y + height < mask.height;
+  const onEdge = gaps.onEdge();
   return union(
     mask,
-    gaps.select((label) => areas[label] < maxArea && isEnclosed(bounds[label])),
+    gaps.select((label) => areas[label] < maxArea && onEdge[label] === 0),
   );
 }
 

@@ -1,3 +1,4 @@
+import { allocate } from "../core/buffers.ts";
 import type { Size } from "../core/geometry.ts";
 import { type Kernels, type Scratch, withKernels } from "../core/kernels.ts";
 import { clamp, sum } from "../core/numbers.ts";
@@ -154,7 +155,7 @@ export function padToMultiple(plane: Plane, multiple: number): Plane {
   const width = Math.ceil(plane.width / multiple) * multiple;
   const height = Math.ceil(plane.height / multiple) * multiple;
   if (width === plane.width && height === plane.height) return plane;
-  const data = new Float32Array(width * height);
+  const data = allocate(Float32Array, width * height);
   for (let y = 0; y < height; y++) {
     const start = Math.min(y, plane.height - 1) * plane.width;
     data.set(plane.data.subarray(start, start + plane.width), y * width);

@@ -1,3 +1,4 @@
+import { boundsOf, type Rect } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
 import { checkSameSize, type Mask, type Plane } from "../core/raster.ts";
 
@@ -54,6 +55,13 @@ export function invert(mask: Mask): Mask {
   return combine(mask, mask, (isSet) => !isSet);
 }
 
-export function countSet({ data }: Mask): number {
-  return withKernels((kernels, scratch) => kernels.countSet(scratch.put(data), data.length));
+/** The set pixels, of the whole mask or of a `rect` within it. */
+export function countSet(mask: Mask, rect: Rect = boundsOf(mask)): number {
+  return withKernels((kernels, scratch) => {
+    const left = scratch.put(mask.data) + rect.x;
+    let count = 0;
+    for (let y = rect.y; y < rect.y + rect.height; y++)
+      count += kernels.countSet(left + y * mask.width, rect.width);
+    return count;
+  });
 }

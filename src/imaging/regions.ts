@@ -1,3 +1,4 @@
+import { withKernels } from "../core/kernels.ts";
 import type { Labels } from "../core/raster.ts";
 
 export interface Region {
@@ -14,31 +15,27 @@ export interface Region {
 
 /** Measures labels 1 to `count`. Those without a pixel are left out. */
 export function measureRegions({ data, width, height }: Labels, count: number): Region[] {
-  const areas = new Int32Array(count + 1);
-  const sumsX = new Float64Array(count + 1);
-  const sumsY = new Float64Array(count + 1);
-  const firstPixels = new Int32Array(count + 1);
-  const onEdge = new Uint8Array(count + 1);
-  for (let y = 0, row = 0; y < height; y++, row += width) {
-    for (let x = 0; x < width; ) {
-      const start = x++;
-      const label = data[row + start];
-      while (x < width && data[row + x] === label) x++;
-      if (areas[label] === 0) firstPixels[label] = row + start;
-      areas[label] += x - start;
-      sumsX[label] += ((x - start) * (x + start)) / 2;
-      sumsY[label] += (x - start) * (y + 0.5);
-      if (start === 0 || x === width || y === 0 || y === height - 1) onEdge[label] = 1;
-    }
+  const fields = 5;
+  const table = withKernels((kernels, scratch) => {
+    const target = scratch.zeroed(8 * fields * (count + 1));
+    kernels.measureRegions(scratch.put(data), width, height, target);
+    return scratch.take(Float64Array, target, fields * (count + 1));
+  });
+  const regions: Region[] = [];
+  for (let label = 1, at = fields; label <= count; label++, at += fields) {
+    const area = table[at];
+    if (area === 0) continue;
+    regions.push({
+      label,
+      area,
+      centroidX: table[at + 1] / area,
+      centroidY: table[at + 2] / area,
+      // As an integer, which keeps the loops that start from it fast.
+      firstPixel: table[at + 3] | 0,
+      touchesEdge: table[at + 4] === 1,
+    });
   }
-  return Array.from(areas, (area, label) => ({
-    label,
-    area,
-    centroidX: sumsX[label] / area,
-    centroidY: sumsY[label] / area,
-    firstPixel: firstPixels[label],
-    touchesEdge: onEdge[label] === 1,
-  })).filter(({ label, area }) => label > 0 && area > 0);
+  return regions;
 }
 
 /** The one label that borders a region on all sides, if there is one. */
@@ -72,8 +69,12 @@ export function keepRegions(
     numbers[region.label] = numbers[enclosingLabel(labels, region) ?? 0];
     hasGrown ||= numbers[region.label] !== 0;
   }
-  const { data } = labels;
-  for (let pixel = 0; pixel < data.length; pixel++) data[pixel] = numbers[data[pixel]];
+  withKernels((kernels, scratch) => {
+    const { data } = labels;
+    const target = scratch.put(data);
+    kernels.relabel(target, data.length, scratch.put(numbers));
+    data.set(scratch.view(Int32Array, target, data.length));
+  });
   if (hasGrown) return { labels, regions: measureRegions(labels, kept.length) };
   return { labels, regions: kept.map((region, i) => ({ ...region, label: i + 1 })) };
 }

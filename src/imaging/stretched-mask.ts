@@ -1,7 +1,8 @@
 // A slide's masks are small images stretched over the whole slide. These functions go between such
 // a mask and a window of the slide at some finer scale, whose whole size there is `extent`.
 
-import { fromEdges, type Rect, type Size } from "../core/geometry.ts";
+import { areaOf, fromEdges, type Rect, type Size } from "../core/geometry.ts";
+import { withKernels } from "../core/kernels.ts";
 import { clamp } from "../core/numbers.ts";
 import { createMask, type Mask } from "../core/raster.ts";
 
@@ -62,22 +63,12 @@ export function reduceToCells(
     );
   const columns = edges(piece.x, piece.width, stepX, window.x, window.width);
   const rows = edges(piece.y, piece.height, stepY, window.y, window.height);
-  const { data } = createMask(piece);
-  for (let row = 0, cell = 0; row < piece.height; row++) {
-    // A cell smaller than a pixel takes the pixel that it lies in.
-    const top = Math.min(rows[row], window.height - 1);
-    const bottom = Math.max(rows[row + 1], top + 1);
-    for (let column = 0; column < piece.width; column++, cell++) {
-      const left = Math.min(columns[column], window.width - 1);
-      const right = Math.max(columns[column + 1], left + 1);
-      let count = 0;
-      for (let y = top; y < bottom; y++) {
-        for (let x = left; x < right; x++) count += detail.data[y * window.width + x];
-      }
-      if (2 * count >= (right - left) * (bottom - top)) data[cell] = 1;
-    }
-  }
-  return { ...piece, data };
+  return withKernels((kernels, scratch) => {
+    const target = scratch.reserve(areaOf(piece));
+    const cellEdges = [scratch.put(columns), piece.width, scratch.put(rows), piece.height];
+    kernels.poolMask(scratch.put(detail.data), window.width, window.height, ...cellEdges, target);
+    return { ...piece, data: scratch.take(Uint8Array, target, areaOf(piece)) };
+  });
 }
 
 /** The share of `window` that the mask covers, with cells counted by their overlap. */

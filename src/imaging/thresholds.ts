@@ -1,6 +1,7 @@
 // Global thresholds from a histogram of 256 bins that spans the values' own range. Foreground lies
 // above the result. Constant input gives its own value; the input must not be empty.
 
+import { allocate } from "../core/buffers.ts";
 import { sum } from "../core/numbers.ts";
 import { checkSameSize, type Mask, type Plane } from "../core/raster.ts";
 import { countSet } from "./masks.ts";
@@ -10,7 +11,7 @@ const BINS = 256;
 /** The plane's values where the mask is set. */
 export function valuesUnder(plane: Plane, mask: Mask): Float32Array {
   checkSameSize(plane, mask);
-  const values = new Float32Array(countSet(mask));
+  const values = allocate(Float32Array, countSet(mask));
   for (let pixel = 0, filled = 0; filled < values.length; pixel++) {
     if (mask.data[pixel] !== 0) values[filled++] = plane.data[pixel];
   }

@@ -51,6 +51,8 @@ const UNCLAIMED = -1;
 /**
  * Divides each component among its peaks by flooding downhill, leaving no gap between the parts.
  * Peak `i` gives label `i + 1`. A component without a peak is dropped.
+ *
+ * @param plane From 0 to 1. Heights within 1/4095 of each other may count as level.
  */
 export function watershed(plane: Plane, components: Components, peaks: readonly Peak[]): Labels {
   const { data, width, height } = plane;
@@ -65,7 +67,6 @@ export function watershed(plane: Plane, components: Components, peaks: readonly 
     .filter(({ component }) => owners[component] === UNCLAIMED)
     .sort((a, b) => a.component - b.component)
     .flatMap(({ pixel, component }) => [pixel, component]);
-  const largest = components.areas().reduce((a, b) => Math.max(a, b));
 
   return withKernels((kernels, scratch) => {
     const target = scratch.put(labels);
@@ -76,8 +77,7 @@ export function watershed(plane: Plane, components: Components, peaks: readonly 
       height,
       scratch.put(Int32Array.from(seeds)),
       seeds.length / 2,
-      scratch.reserve(4 * largest),
-      scratch.reserve(8 * largest),
+      scratch.reserve(labels.byteLength),
     );
     return { data: scratch.take(Int32Array, target, labels.length), width, height };
   });

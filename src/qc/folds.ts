@@ -56,13 +56,13 @@ export function findFolds(
   const channels = foldChannels(image, staining);
   const thresholds = channels.map((channel) => yenThreshold(valuesUnder(channel, tissue)));
   const passed = channels.map((channel, i) => above(channel, thresholds[i]));
-  // Such a threshold has split ordinary tissue, not cut off a tail. Glass must not hide that.
-  const passesHalf = (mask: Mask): boolean =>
-    countSet(mask) > areaOf(image) / 2 || countSet(intersection(mask, tissue)) > tissueArea / 2;
-  if (passed.some(passesHalf)) return { ...nothing, thresholds };
+  // Such a threshold has split ordinary tissue, not cut off a tail.
+  if (passed.some((mask) => countSet(mask) > areaOf(image) / 2)) return { ...nothing, thresholds };
 
   const markers = open(passed.reduce(intersection), disc(Math.floor(NUCLEUS_MICRONS / mpp)));
   const [, , richInEosin] = passed;
   const folds = staining === "he" ? keepMarked(richInEosin, markers) : markers;
-  return { ...findingWithin(tissue, folds), thresholds };
+  const finding = findingWithin(tissue, folds);
+  // The same fault, where glass hid it from the test above.
+  return { ...(countSet(finding.flagged) > tissueArea / 2 ? nothing : finding), thresholds };
 }

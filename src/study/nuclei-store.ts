@@ -4,7 +4,7 @@
 import { HistoloomError } from "../core/errors.ts";
 import { type Rect, reducedSize, type Size } from "../core/geometry.ts";
 import { sum } from "../core/numbers.ts";
-import { COLLECTION, type Feature } from "../formats/geojson.ts";
+import { COLLECTION, encodeCollection, type Feature } from "../formats/geojson.ts";
 import { encodeImage } from "../formats/images.ts";
 import type { Slide } from "../sources/slide.ts";
 import { beginFile, type PendingFile } from "../storage/atomic.ts";
@@ -88,8 +88,7 @@ export async function readNucleiBlock(folder: SlideFolder, block: number): Promi
     throw new HistoloomError("not-found", `There is no block ${block} of nuclei.`);
   const file = await openFile(folder.pathOf(FILES.nuclei));
   try {
-    const lines = await file.read(blocks[block].byteOffset, blocks[block].byteLength);
-    return Buffer.concat([Buffer.from(COLLECTION.opening), lines, Buffer.from(COLLECTION.closing)]);
+    return encodeCollection(await file.read(blocks[block].byteOffset, blocks[block].byteLength));
   } finally {
     await file.close();
   }

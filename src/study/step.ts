@@ -80,7 +80,7 @@ export interface TileStep<Name extends StepName = StepName, Setup = unknown, Par
   readonly tiling: Tiling;
   /** Runs once, on a worker. */
   prepare(context: SweepContext): Promise<Setup>;
-  /** Runs on a worker, for each tile that holds tissue. */
+  /** Runs on a worker, for each tile that holds tissue. It must keep no array for later. */
   analyse(tile: Tile, setup: Setup): Part;
   collect(context: SweepContext): Promise<Collector<Part, Summaries[Name]>>;
 }

@@ -1,5 +1,6 @@
 // The units of work. They are plain data, so the same one runs on this thread or on another.
 
+import { recycling } from "../core/buffers.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import type { Mask } from "../core/raster.ts";
@@ -76,7 +77,7 @@ async function doWork(slide: Slide, job: SlideJob, work: Work): Promise<unknown>
   const steps = work.steps.map((name) => STEPS[name] as TileStep);
   const { mpp, margin } = steps[0].tiling;
   const tile = await readTile(slide, work.tissue, scaleOf(slide, mpp), work.core, margin);
-  return steps.map((step, i) => step.analyse(tile, work.setups[i]));
+  return steps.map((step, i) => recycling(() => step.analyse(tile, work.setups[i])));
 }
 
 /** Performs tasks on the calling thread. */

@@ -14,8 +14,8 @@ interface Pen {
   readonly isLikely: PixelRule;
   /** Cells can have this colour too, so certain ink must be wider than one, up to this radius. */
   readonly maxCoreRadius: number;
-  /** Black is told from dark nuclei by its length instead, as it also comes in thin lines. */
-  readonly minCoreMicrons?: number;
+  /** Specks are no strokes. Length also tells thin black lines from dark nuclei. */
+  readonly minCoreMicrons: number;
   /**
    * A whole patch of the likely colour is ink if it is smaller than this share of the strokes. Thin
    * blue and black look like faint haematoxylin, and so explain little.
@@ -28,18 +28,21 @@ const PENS: Readonly<Record<string, Pen>> = {
     isCertain: (r, g, b) => r > g + 0.2 && b > 0.8 * g,
     isLikely: (r, g, b) => r > g + 0.02 && b > 0.7 * g,
     maxCoreRadius: 1,
+    minCoreMicrons: 40,
     maxPatchShare: 1,
   },
   blue: {
     isCertain: (r, g, b) => r > g + 0.35 && b < g,
     isLikely: (r, g, b) => r > g + 0.04 && b < g,
     maxCoreRadius: 4,
+    minCoreMicrons: 0,
     maxPatchShare: 0.1,
   },
   red: {
     isCertain: (r, g, b) => g > 0.75 && b > 0.68 * g && b < 1.2 * g && r < 0.2 * g,
     isLikely: (r, g, b) => b > 0.62 * g && b < 1.25 * g && r < 0.34 * g,
     maxCoreRadius: 4,
+    minCoreMicrons: 0,
     maxPatchShare: 1,
   },
   black: {
@@ -61,7 +64,7 @@ function findCores(appearance: Appearance, foreground: Mask, pen: Pen, mpp: numb
   const radius = clamp(CELL_RADIUS_MICRONS / mpp, 1, pen.maxCoreRadius);
   const cores = new Components(open(appearance.where(pen.isCertain, foreground), disc(radius)), 8);
   const lengths = cores.bounds().map(({ width, height }) => Math.hypot(width, height) * mpp);
-  return cores.select((label) => lengths[label] >= (pen.minCoreMicrons ?? 0));
+  return cores.select((label) => lengths[label] >= pen.minCoreMicrons);
 }
 
 function findStrokes(appearance: Appearance, foreground: Mask, pen: Pen, mpp: number): Mask {

@@ -2,7 +2,7 @@
 // of the check; the stored mask is a reduced picture of them.
 
 import { relativeTo, type Size } from "../../core/geometry.ts";
-import { createMask, crop, type Mask, paste } from "../../core/raster.ts";
+import { createMask, type Mask, paste } from "../../core/raster.ts";
 import { countSet, intersection } from "../../imaging/masks.ts";
 import { type MaskPiece, reduceToCells } from "../../imaging/stretched-mask.ts";
 import { type Coverage, coverageFromCounts, type Finding } from "../../qc/check.ts";
@@ -17,7 +17,7 @@ export interface TileFinding {
 /** The part of a finding that lies in the tile's core and on its tissue. */
 export function findingInCore(finding: Finding, tile: Tile): TileFinding {
   const { core, window, tissue } = tile;
-  const countInCore = (mask: Mask): number => countSet(crop(mask, relativeTo(core, window)));
+  const countInCore = (mask: Mask): number => countSet(mask, relativeTo(core, window));
   const flagged = intersection(finding.flagged, tissue);
   return {
     examinedPixels: countInCore(intersection(finding.examined, tissue)),

@@ -3,7 +3,7 @@
 
 import { contains, type Point, scaleRect } from "../../core/geometry.ts";
 import { roundTo } from "../../core/numbers.ts";
-import { COLLECTION, formatFeature } from "../../formats/geojson.ts";
+import { FeatureLines } from "../../formats/geojson.ts";
 import { traceRing } from "../../imaging/contours.ts";
 import { valuesUnder } from "../../imaging/thresholds.ts";
 import { findNuclei, haematoxylinOf, nucleusThreshold } from "../../nuclei/classical.ts";
@@ -43,7 +43,7 @@ async function sampleThreshold({
   return filled === 0 ? undefined : nucleusThreshold(values.subarray(0, filled));
 }
 
-function outlineNuclei(tile: Tile, threshold: number): { features: string[]; centroids: Point[] } {
+function outlineNuclei(tile: Tile, threshold: number): NucleiPart {
   const { core, window, tissue, mpp, extent, slideSize } = tile;
   const { labels, regions } = findNuclei(tile.image, { mpp, threshold, keepEdge: true });
   // Rounding can leave the extent a fraction of a pixel larger than the slide.
@@ -51,24 +51,26 @@ function outlineNuclei(tile: Tile, threshold: number): { features: string[]; cen
   const scaleY = Math.min(tile.downsample, slideSize.height / extent.height);
   const toSlide = ([x, y]: Point): Point => [(window.x + x) * scaleX, (window.y + y) * scaleY];
 
-  const owned = regions.filter(
-    ({ centroidX: x, centroidY: y }) =>
-      contains(core, window.x + x, window.y + y) &&
-      tissue.data[Math.floor(y) * window.width + Math.floor(x)] !== 0,
-  );
-  const centroids = owned.map(({ centroidX, centroidY }) => toSlide([centroidX, centroidY]));
-  const features = owned.map(({ firstPixel, area }, i) =>
-    formatFeature([traceRing(labels, firstPixel)], toSlide, {
+  const lines = new FeatureLines();
+  const centroids: number[] = [];
+  for (const { centroidX, centroidY, firstPixel, area } of regions) {
+    const isOnTissue =
+      tissue.data[Math.floor(centroidY) * window.width + Math.floor(centroidX)] !== 0;
+    if (!isOnTissue || !contains(core, window.x + centroidX, window.y + centroidY)) continue;
+    const [x, y] = toSlide([centroidX, centroidY]);
+    centroids.push(x, y);
+    lines.add([traceRing(labels, firstPixel)], toSlide, {
       objectType: "detection",
       classification: CLASSIFICATION,
       measurements: {
         area_um2: roundTo(area * mpp ** 2, 2),
-        centroid_x: roundTo(centroids[i][0], 2),
-        centroid_y: roundTo(centroids[i][1], 2),
+        centroid_x: roundTo(x, 2),
+        centroid_y: roundTo(y, 2),
       },
-    }),
-  );
-  return { features, centroids };
+    });
+  }
+  const bounds = scaleRect(core, scaleX, scaleY);
+  return { bounds, lines: lines.toBytes(), centroids: Float64Array.from(centroids) };
 }
 
 export const nucleiStep: TileStep<"nuclei", number | undefined, NucleiPart | undefined> = {
@@ -81,15 +83,8 @@ export const nucleiStep: TileStep<"nuclei", number | undefined, NucleiPart | und
 
   prepare: async (context) => (showsNuclei(context.scale) ? sampleThreshold(context) : undefined),
 
-  analyse(tile, threshold) {
-    if (threshold === undefined) return undefined;
-    const { features, centroids } = outlineNuclei(tile, threshold);
-    return {
-      bounds: scaleRect(tile.core, tile.downsample),
-      lines: new TextEncoder().encode(features.join(COLLECTION.separator)),
-      centroids: Float64Array.from(centroids.flat()),
-    };
-  },
+  analyse: (tile, threshold) =>
+    threshold === undefined ? undefined : outlineNuclei(tile, threshold),
 
   async collect({ slide, folder, scale }) {
     const writer = await NucleiWriter.begin(folder, slide);

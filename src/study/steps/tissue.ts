@@ -9,7 +9,7 @@ import {
 } from "../../core/geometry.ts";
 import { roundTo, sum } from "../../core/numbers.ts";
 import type { Mask } from "../../core/raster.ts";
-import { formatCollection, formatFeature } from "../../formats/geojson.ts";
+import { encodeCollection, FeatureLines } from "../../formats/geojson.ts";
 import { encodeImage } from "../../formats/images.ts";
 import { tracePolygons } from "../../imaging/contours.ts";
 import { countSet } from "../../imaging/masks.ts";
@@ -39,20 +39,21 @@ function areaMm2Of(slide: Slide): number {
   return (areaOf(slide) * x * y) / 1e6;
 }
 
-function formatOutlines(tissue: Mask, slide: Size, cellMm2: number): string {
+function encodeOutlines(tissue: Mask, slide: Size, cellMm2: number): Uint8Array {
   const toSlide = ([x, y]: Point): Point => [
     (x * slide.width) / tissue.width,
     (y * slide.height) / tissue.height,
   ];
-  const features = tracePolygons(tissue).map((polygon) =>
-    formatFeature(polygon, toSlide, {
+  const lines = new FeatureLines();
+  for (const polygon of tracePolygons(tissue)) {
+    lines.add(polygon, toSlide, {
       objectType: "annotation",
       classification: { name: "Tissue", color: LAYERS.tissue.colour },
       // Holes run the other way round, so their areas are negative.
       measurements: { area_mm2: roundTo(sum(polygon.map(signedArea)) * cellMm2, 6) },
-    }),
-  );
-  return formatCollection(features);
+    });
+  }
+  return encodeCollection(lines.toBytes());
 }
 
 export const tissueStep: SlideStep<"tissue"> = {
@@ -72,7 +73,7 @@ export const tissueStep: SlideStep<"tissue"> = {
     await folder.write(FILES.thumbnail, await encodeImage(thumbnail, "jpeg", PICTURE_ENCODING));
     await folder.writeMask(FILES.tissue, tissue);
     await folder.writeMask(FILES.ink, ink);
-    await folder.write(FILES.tissueOutline, formatOutlines(tissue, slide, cellMm2));
+    await folder.write(FILES.tissueOutline, encodeOutlines(tissue, slide, cellMm2));
     return { areaMm2: countSet(tissue) * cellMm2, inkMm2: countSet(ink) * cellMm2 };
   },
 };
