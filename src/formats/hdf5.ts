@@ -1,3 +1,4 @@
+import type { File as Hdf5File } from "h5wasm";
 import { lazy } from "../core/lazy.ts";
 
 /** A bigint is stored as int64, and a number as float64. */
@@ -20,32 +21,49 @@ const loadHdf5 = lazy(async () => {
   return { File, files: module.FS };
 });
 
-/** An HDF5 file whose datasets are chunked and can grow by rows, as CLAM and TRIDENT write them. */
+/** HDF5 stamps the time on every dataset, and h5wasm has no switch for that. */
+function withClockStopped(work: () => void): void {
+  const { now } = Date;
+  Date.now = (): number => 0;
+  try {
+    work();
+  } finally {
+    Date.now = now;
+  }
+}
+
+function addDataset(file: Hdf5File, name: string, { data, shape, attributes }: Hdf5Dataset): void {
+  const rowShape = shape.slice(1);
+  const layout = {
+    shape: [...shape],
+    maxshape: [null, ...rowShape],
+    chunks: [CHUNK_ROWS, ...rowShape],
+  };
+  const dataset = file.create_dataset({ name, data, ...layout });
+  for (const [key, value] of Object.entries(attributes)) {
+    if (typeof value === "bigint") dataset.create_attribute(key, BigInt64Array.of(value), [], "<q");
+    else if (typeof value === "number") dataset.create_attribute(key, value, [], "<d");
+    else dataset.create_attribute(key, value);
+  }
+}
+
+/**
+ * An HDF5 file whose datasets are chunked and can grow by rows, as CLAM and TRIDENT write them.
+ * The same datasets give the same bytes.
+ */
 export async function encodeHdf5(
   datasets: Readonly<Record<string, Hdf5Dataset>>,
 ): Promise<Uint8Array> {
   const { File, files } = await loadHdf5();
   const path = "encoded.h5";
-  const file = new File(path, "w");
-  try {
-    for (const [name, { data, shape, attributes }] of Object.entries(datasets)) {
-      const rowShape = shape.slice(1);
-      const layout = {
-        shape: [...shape],
-        maxshape: [null, ...rowShape],
-        chunks: [CHUNK_ROWS, ...rowShape],
-      };
-      const dataset = file.create_dataset({ name, data, ...layout });
-      for (const [key, value] of Object.entries(attributes)) {
-        if (typeof value === "bigint")
-          dataset.create_attribute(key, BigInt64Array.of(value), [], "<q");
-        else if (typeof value === "number") dataset.create_attribute(key, value, [], "<d");
-        else dataset.create_attribute(key, value);
-      }
+  withClockStopped(() => {
+    const file = new File(path, "w");
+    try {
+      for (const [name, dataset] of Object.entries(datasets)) addDataset(file, name, dataset);
+    } finally {
+      file.close();
     }
-  } finally {
-    file.close();
-  }
+  });
   const bytes = files.readFile(path);
   files.unlink(path);
   return bytes;

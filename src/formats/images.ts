@@ -7,6 +7,8 @@ import type { Size } from "../core/geometry.ts";
 import { lazy } from "../core/lazy.ts";
 import { createMask, type Mask, type Raster } from "../core/raster.ts";
 
+import { withJpegDensity, withPngDensity } from "./density.ts";
+
 export type ImageFormat = "jpeg" | "png" | "tiff";
 
 export interface ImageHeader extends Size {
@@ -38,6 +40,7 @@ const FORMATS_BY_EXTENSION: Readonly<Record<string, ImageFormat>> = {
 
 const MICRONS_PER_INCH = 25_400;
 const TILE_SIDE = 256;
+const MAX_JPEG_SIDE = 65_500;
 
 export const loadSharp = lazy(async () => (await import("sharp")).default);
 
@@ -102,10 +105,19 @@ export async function encodeImage(
       : { compression: "deflate" };
     return image.tiff({ ...layout, ...resolution }).toBuffer();
   }
-  if (mpp) image.withDensity(MICRONS_PER_INCH / mpp);
-  if (format === "png") return image.png().toBuffer();
+  if (format === "png") {
+    const png = await image.png().toBuffer();
+    return mpp ? withPngDensity(png, mpp) : png;
+  }
+  if (Math.max(width, height) > MAX_JPEG_SIDE) {
+    throw new HistoloomError(
+      "too-large",
+      `A JPEG cannot hold ${width}×${height} pixels. Save a PNG or a TIFF.`,
+    );
+  }
   const chromaSubsampling = subsample ? "4:2:0" : "4:4:4";
-  return image.jpeg({ quality, chromaSubsampling, optimiseCoding: false }).toBuffer();
+  const jpeg = await image.jpeg({ quality, chromaSubsampling, optimiseCoding: false }).toBuffer();
+  return mpp ? withJpegDensity(jpeg, mpp) : jpeg;
 }
 
 /** A grey PNG of 0 and 255. */

@@ -1,0 +1,106 @@
+// `npm run bench [reading] [steps] [scale]`: our speed beside the peer's. See docs/benchmarks.md.
+
+import { cpus } from "node:os";
+import type { Point } from "../src/core/geometry.ts";
+import { Random } from "../src/core/random.ts";
+import { cachePath, measure, mosaicSlide, ours, peer, printTable } from "./workspace.ts";
+
+const ROUNDS = 3;
+const HEADER = ["Work", "Histoloom", "Peer", "Ratio", "Target"];
+
+function verdict(isMet: boolean, target: string): string {
+  if (!isMet) process.exitCode = 1;
+  return isMet ? target : `${target}: MISSED`;
+}
+
+function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+function reading(): void {
+  const side = 20_000;
+  const slide = mosaicSlide(side);
+  const random = new Random(1);
+  const across = Math.floor(side / 256);
+  const scattered = Array.from(
+    { length: 3000 },
+    (): Point => [random.integer(side - 256), random.integer(side - 256)],
+  );
+  const grid = Array.from(
+    { length: across ** 2 },
+    (_, i): Point => [256 * (i % across), 256 * Math.floor(i / across)],
+  );
+  const cases = [
+    { name: "Random 256 px reads", workload: "read", corners: scattered, target: 2.5 },
+    { name: "256 px reads in grid order", workload: "read", corners: grid, target: 4 },
+    { name: "Deep Zoom tiles", workload: "serve", corners: grid, target: 5 },
+  ];
+  const rows = cases.map(({ name, workload, corners, target }) => {
+    // The two sides take turns, so that a busy moment hits both.
+    const rounds = Array.from({ length: ROUNDS }, () =>
+      [ours(slide, workload), peer("read_slide.py", slide, workload)].map(
+        (command) => corners.length / measure(command, corners).seconds,
+      ),
+    );
+    const [mine, theirs] = [0, 1].map((who) => median(rounds.map((round) => round[who])));
+    const ratio = mine / theirs;
+    return [
+      name,
+      `${mine.toFixed(0)}/s`,
+      `${theirs.toFixed(0)}/s`,
+      ratio.toFixed(1),
+      verdict(ratio >= target, `≥ ${target}`),
+    ];
+  });
+  printTable(HEADER, rows);
+}
+
+function steps(): void {
+  const slide = mosaicSlide(12_000);
+  const results = [
+    measure(ours(slide, "run", "1")),
+    measure(peer("run_slide.py", slide, "0.499", cachePath("peer.geojsonl"))),
+  ];
+  const ratio = results[1].seconds / results[0].seconds;
+  const times = results.map(({ seconds }) => `${seconds.toFixed(1)} s`);
+  printTable(HEADER, [
+    ["Tissue, QC and nuclei", ...times, ratio.toFixed(1), verdict(ratio >= 5, "≥ 5")],
+    ["Nuclei found", ...results.map(({ nuclei }) => String(nuclei)), "", ""],
+    [
+      "Blur; residual",
+      ...results.map(({ blur, residual }) => `${blur.toFixed(4)}; ${residual.toFixed(4)}`),
+      "",
+      "",
+    ],
+  ]);
+}
+
+function scale(): void {
+  const side = 50_000;
+  const [tenth, full] = [side / 10, side].map((rows) =>
+    measure(ours(mosaicSlide(side, rows), "run", "2"), null, "0,1"),
+  );
+  const growth = full.seconds / tenth.seconds;
+  const each = (figure: string, digits: number): string[] =>
+    [tenth, full].map((result) => result[figure].toFixed(digits));
+  const peak = Math.max(tenth.gigabytes, full.gigabytes);
+  printTable(
+    ["50,000 × 50,000 pixels", "A tenth tissue", "All tissue", "Ratio", "Target"],
+    [
+      ["Tissue, mm²", ...each("tissueMm2", 0), (full.tissueMm2 / tenth.tissueMm2).toFixed(1), ""],
+      ["Nuclei", ...each("nuclei", 0), "", ""],
+      ["Seconds", ...each("seconds", 1), growth.toFixed(1), verdict(growth <= 11, "≤ 11")],
+      ["Peak memory, GB", ...each("gigabytes", 2), "", verdict(peak < 1.5, "< 1.5")],
+    ],
+  );
+}
+
+const BENCHMARKS: Readonly<Record<string, () => void>> = { reading, steps, scale };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = chosen.find((name) => !(name in BENCHMARKS));
+if (unknown)
+  throw new Error(
+    `There is no benchmark ${unknown}. Choose from ${Object.keys(BENCHMARKS).join(", ")}.`,
+  );
+console.log(`${cpus()[0].model}, Node ${process.version}\n`);
+for (const name of chosen) BENCHMARKS[name]();

@@ -1,0 +1,79 @@
+// What the benchmarks share: their data, their slides and a way to run each side alike.
+
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { packagePath } from "../src/core/package.ts";
+
+export function sharedPath(relative: string): string {
+  const path = packagePath(`../shared/data/${relative}`);
+  if (existsSync(path)) return path;
+  throw new Error(`${path} is missing. docs/benchmarks.md lists the data that is needed.`);
+}
+
+export function cachePath(name: string): string {
+  mkdirSync(packagePath(".cache/bench"), { recursive: true });
+  return packagePath(`.cache/bench/${name}`);
+}
+
+const PYRAMID = "[tile,pyramid,bigtiff,compression=jpeg,Q=80,tile-width=256,tile-height=256]";
+
+/**
+ * A square JPEG pyramid whose top rows are a real piece of skin repeated, and the rest glass. The
+ * piece is 800×2000 pixels, so hardly two tiles are alike.
+ */
+export function mosaicSlide(side: number, tissueRows: number = side): string {
+  const path = cachePath(`mosaic-${side}-${tissueRows}.tif`);
+  if (existsSync(path)) return path;
+  const vips = (...args: (string | number)[]): unknown => execFileSync("vips", args.map(String));
+  const [withAlpha, piece, tissue, partial] = ["a.v", "b.v", "c.tif", "d.tif"].map(cachePath);
+  vips("crop", sharedPath("formats/slides/CMU-1-Small-Region.svs"), withAlpha, 700, 800, 800, 2000);
+  vips("extract_band", withAlpha, piece, 0, "--n", 3);
+  vips(
+    "embed",
+    piece,
+    (tissueRows < side ? tissue : partial) + PYRAMID,
+    0,
+    0,
+    side,
+    tissueRows,
+    "--extend",
+    "repeat",
+  );
+  if (tissueRows < side)
+    vips("embed", tissue, partial + PYRAMID, 0, 0, side, side, "--background", "243");
+  renameSync(partial, path);
+  return path;
+}
+
+export interface Measurement {
+  readonly seconds: number;
+  readonly [figure: string]: number;
+}
+
+/** Runs a program that prints one measurement as JSON. `cores` is a list for taskset. */
+export function measure(
+  command: readonly string[],
+  input: unknown = null,
+  cores: string = "0",
+): Measurement {
+  const env = { ...process.env, OMP_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" };
+  const output = execFileSync("taskset", ["-c", cores, ...command], {
+    env,
+    input: JSON.stringify(input),
+  });
+  return JSON.parse(output.toString());
+}
+
+export function peer(script: string, ...args: string[]): string[] {
+  return ["/usr/bin/python3", "-B", packagePath(`bench/peers/${script}`), ...args];
+}
+
+export function ours(...args: string[]): string[] {
+  return [process.execPath, "--import", "tsx", packagePath("bench/workloads.ts"), ...args];
+}
+
+export function printTable(header: readonly string[], rows: readonly (readonly string[])[]): void {
+  for (const cells of [header, header.map(() => "---"), ...rows])
+    console.log(`| ${cells.join(" | ")} |`);
+  console.log();
+}

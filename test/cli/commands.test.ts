@@ -1,0 +1,99 @@
+import { existsSync } from "node:fs";
+import { expect, test } from "vitest";
+import { crop } from "../../src/core/raster.ts";
+import { encodeImage } from "../../src/formats/images.ts";
+import { describeFiles, temporaryFolder } from "../support/files.ts";
+import { noise, readMask, readRgb } from "../support/images.ts";
+import { describeWith } from "../support/needs.ts";
+import { histoloom, python } from "../support/programs.ts";
+import { buildTiff, rawPage, resolution } from "../support/tiff.ts";
+
+const temp = temporaryFolder();
+const image = noise(96, 64, 3);
+const slide = temp.write("slide.tif", buildTiff([rawPage(image, 32, resolution(0.5))]));
+const rect = ["--left", 10, "--top", 20, "--width", 30, "--height", 4];
+
+test("info speaks to programs and to people", async () => {
+  expect(JSON.parse((await histoloom("info", slide, "--json")).stdout)).toMatchObject({
+    sizeX: 96,
+    levels: 3,
+    mm_x: 0.0005,
+  });
+  expect((await histoloom("info", slide)).stdout).toMatch(
+    /Pixel size +0\.5 µm \(tiff-resolution\)/,
+  );
+});
+
+test("region writes a picture, at any scale", async () => {
+  await histoloom("region", slide, ...rect, "--frame", 0, "-o", temp("new", "part.png"));
+  expect(await readRgb(temp("new", "part.png"))).toEqual(
+    crop(image, { x: 10, y: 20, width: 30, height: 4 }),
+  );
+  const { stdout } = await histoloom(
+    "region",
+    slide,
+    "--at-mpp",
+    2,
+    "-o",
+    temp("all.jpg"),
+    "--json",
+  );
+  expect(JSON.parse(stdout)).toMatchObject({ width: 24, height: 16 });
+});
+
+describeWith(["python:tifffile"], "region to NumPy", () => {
+  test.each(["uint8", "uint16", "float32"])("holds raw %s samples", async (type) => {
+    const pixels = `(np.arange(3000).reshape(50, 60) * 7.3).astype(args[1])`;
+    python(`import tifffile\ntifffile.imwrite(args[0], ${pixels})`, temp("deep.tif"), type);
+    await histoloom("region", temp("deep.tif"), ...rect, "-o", temp("part.npy"));
+    const check = `part = np.load(args[0])\nprint(json.dumps([str(part.dtype), np.array_equal(part, ${pixels}[20:24, 10:40, None])]))`;
+    expect(python(check, temp("part.npy"), type)).toEqual([type, true]);
+  });
+});
+
+test("qc says when it assumes a pixel size, and writes masks", async () => {
+  const path = temp.write("tile.png", await encodeImage(image, "png"));
+  const { stdout, stderr } = await histoloom("qc", path, "--json", "-o", temp("masks"));
+  expect(JSON.parse(stdout)).toMatchObject({
+    blur: { coverage: 0 },
+    mppOrigin: "assumed",
+    checkedAs: "image",
+  });
+  expect(stderr).toContain("0.44 µm is assumed");
+  expect(await readMask(temp("masks", "blur.png"))).toMatchObject({ width: 96, height: 64 });
+});
+
+test("synthesize draws the same labelled cohort from the same seed", async () => {
+  const draw = async (folder, seed) => {
+    await histoloom("synthesize", "-o", temp(folder), "--width", 300, "--seed", seed);
+    return describeFiles(temp(folder));
+  };
+  const first = await draw("first", 5);
+  expect(Object.keys(first).join()).toMatch(/^(synthetic-\d-\w+\.tif,?){8}$/);
+  expect(await draw("again", 5)).toEqual(first);
+  expect(await draw("other", 6)).not.toEqual(first);
+});
+
+test.each([
+  [2, "unknown command", ["frobnicate"]],
+  [2, "required option", ["run", slide]],
+  [2, "Expected a number", ["run", slide, "-o", temp("unmade"), "--mpp", "0,5"]],
+  [2, "positive", ["run", slide, "-o", temp("unmade"), "--mpp", 0]],
+  [2, "at least 1", ["run", slide, "-o", temp("unmade"), "--workers", 0]],
+  [2, "patches, nuclei", ["run", slide, "-o", temp("unmade"), "--skip", "tissue"]],
+  [2, "does not exist", ["run", temp("absent"), "-o", temp("unmade")]],
+  [2, "does not exist", ["serve", temp("absent")]],
+  [2, "End it in .npy", ["region", slide, "-o", temp("part.gif")]],
+  [2, "frame 0", ["region", slide, "--frame", 1, "-o", temp("part.png")]],
+  [1, "does not exist", ["info", temp("absent.svs")]],
+  [1, "Cannot (read|write)", ["run", slide, "-o", `${slide}/study`]],
+])("status %d and a message with %j", async (status, message, args) => {
+  const result = await histoloom(...args);
+  expect(result).toMatchObject({ status, stdout: "", stderr: expect.stringMatching(message) });
+  expect(result.stderr).not.toMatch(/^\s+at /m);
+  expect(existsSync(temp("unmade"))).toBe(false);
+});
+
+test("--verbose shows the stack", async () => {
+  expect((await histoloom("info", temp("absent.svs"), "--verbose")).stderr).toMatch(/^\s+at /m);
+});

@@ -1,0 +1,177 @@
+import { mkdirSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { chromium } from "playwright-core";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
+import { serve } from "../../src/server/serve.ts";
+import { LAYERS } from "../../src/study/results.ts";
+import { runStudy } from "../../src/study/run.ts";
+import { temporaryFolder } from "../support/files.ts";
+import { syntheticTiff } from "../support/images.ts";
+import { describeWith, findProgram } from "../support/needs.ts";
+import { writeCrowdedStudy } from "./crowded-study.ts";
+
+const temp = temporaryFolder();
+const MARKUP = "<b>broken&amp;";
+const OFFLINE_FLAGS = [
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+  "--disable-quic",
+];
+const PATIENCE = { timeout: 30_000 };
+
+describeWith(["chromium"], "the web app in Chromium", () => {
+  let browser = {};
+  let server = {};
+  let page = {};
+  let requests = [];
+  let faults = [];
+
+  beforeAll(async () => {
+    mkdirSync(temp("slides"));
+    for (const defect of ["none", "blurred", "folded", "inked"]) {
+      temp.write(
+        `slides/${defect}.tif`,
+        await syntheticTiff({ defect, width: 2000, height: 1500 }),
+      );
+    }
+    temp.write(`slides/${MARKUP}.svs`, "no slide");
+    await runStudy([temp("slides")], temp("study"));
+    server = await serve(temp("study"), { port: 0 });
+    browser = await chromium.launch({
+      executablePath: findProgram("chromium"),
+      args: OFFLINE_FLAGS,
+    });
+  });
+  afterAll(() => Promise.all([browser.close(), server.close()]));
+
+  beforeEach(async () => {
+    [requests, faults] = [[], []];
+    page = await browser.newPage({ viewport: { width: 1300, height: 800 } });
+    page.on("request", (request) => requests.push(request.url()));
+    page.on("pageerror", (error) => faults.push(error.message));
+  });
+  afterEach(async () => {
+    await page.close();
+    expect(faults).toEqual([]);
+    expect(
+      requests.filter((url) => !/^(http:\/\/127\.0\.0\.1:|file:|data:|blob:)/.test(url)),
+    ).toEqual([]);
+  });
+
+  const titles = () => page.locator(".card h2").allTextContents();
+  const press = (name) => page.getByRole("button", { name, exact: true }).click();
+  const toggle = (layer) => page.locator(".layer", { hasText: LAYERS[layer].label }).click();
+  const scaleText = () => page.locator(".scale").innerText();
+
+  async function openSlide(title, url = server.url) {
+    await page.goto(url);
+    await page.locator(".card", { hasText: title }).click();
+    await page.locator(".scale").waitFor();
+  }
+
+  /** The pixels of a canvas that are near a colour: how many, and their mean x as a share of the width. */
+  const pixelsNear = (selector, colour, tolerance) =>
+    page
+      .locator(selector)
+      .first()
+      .evaluate(
+        (canvas, [wanted, slack]) => {
+          const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+          let [count, xs] = [0, 0];
+          for (let i = 0; i < data.length; i += 4) {
+            if (
+              data[i + 3] < 60 ||
+              wanted.some((level, c) => Math.abs(data[i + c] - level) > slack)
+            )
+              continue;
+            count++;
+            xs += (i / 4) % canvas.width;
+          }
+          return { count, meanX: xs / count / canvas.width };
+        },
+        [colour, tolerance],
+      );
+  const painted = (layer) => pixelsNear(".overlay", LAYERS[layer].colour, 8);
+  const expectPainted = (layer) => expect.poll(async () => (await painted(layer)).count, PATIENCE);
+
+  test("lists slides worst first, with pictures, figures and reasons", async () => {
+    await page.goto(server.url);
+    await expect.poll(titles, PATIENCE).toEqual([MARKUP, "blurred", "inked", "folded", "none"]);
+    expect(await page.locator(".card").first().innerText()).toContain("is not a readable");
+    expect(await page.locator(".card").nth(1).innerText()).toMatch(/nuclei\s+Blur\s+[5-8]\d\.\d%/);
+    const widths = () =>
+      page.locator(".card img").evaluateAll((images) => images.map((i) => i.naturalWidth));
+    await expect.poll(widths, PATIENCE).toEqual([512, 512, 512, 512]);
+
+    await page.getByLabel("Order").selectOption("Most folds");
+    await expect.poll(async () => (await titles())[0]).toBe("folded");
+    await page.getByLabel("Find a slide").fill("INK");
+    await expect.poll(titles).toEqual(["inked"]);
+  });
+
+  test("shows the slide with a scale bar that is true", async () => {
+    await openSlide("none");
+    const pink = async () =>
+      (await pixelsNear(".openseadragon-canvas > canvas", [215, 130, 185], 30)).count;
+    await expect.poll(pink, PATIENCE).toBeGreaterThan(50_000);
+    await press("1:1");
+    await expect.poll(scaleText, PATIENCE).toMatch(/50 µm\s+20×/);
+    await expect
+      .poll(async () => (await page.locator(".scale-bar").boundingBox()).width, PATIENCE)
+      .toBeCloseTo(100, 0);
+  });
+
+  test.each([
+    ["blurred", "blur"],
+    ["folded", "folds"],
+    ["inked", "ink"],
+    ["none", "nuclei"],
+  ])("on the %s slide, %s switches on and off", async (title, layer) => {
+    await openSlide(title);
+    await expectPainted("tissue").toBeGreaterThan(1000);
+    await expectPainted(layer).toBe(0);
+    await toggle(layer);
+    await expectPainted(layer).toBeGreaterThan(3000);
+    // Only the right of that slide is blurred.
+    if (layer === "blur") expect((await painted(layer)).meanX).toBeGreaterThan(0.55);
+    await toggle(layer);
+    await expectPainted(layer).toBe(0);
+  });
+
+  test("of a million nuclei, only those in view are fetched", async () => {
+    const blocks = await writeCrowdedStudy(temp);
+    const crowded = await serve(temp("crowded"), { port: 0 });
+    const fetched = (detail) => requests.filter((url) => url.includes(`detail=${detail}`)).length;
+    try {
+      await openSlide("crowd", crowded.url);
+      await toggle("nuclei");
+      await expectPainted("nuclei").toBeGreaterThan(100_000);
+      expect(fetched("")).toBe(0);
+
+      for (let step = 0; step < 4; step++) await press("Zoom in");
+      await expect.poll(() => fetched("centroids"), PATIENCE).toBeGreaterThan(5);
+      await press("1:1");
+      await expect.poll(scaleText, PATIENCE).toContain("20×");
+      await expect.poll(() => fetched("outlines"), PATIENCE).toBeGreaterThan(0);
+      await expectPainted("nuclei").toBeGreaterThan(10_000);
+      expect(fetched("")).toBeLessThan(blocks / 10);
+    } finally {
+      await crowded.close();
+    }
+  });
+
+  test("a slide that cannot be opened says why", async () => {
+    await page.goto(server.url);
+    await page.locator(".card").first().click();
+    expect(await page.getByRole("alert").innerText()).toContain(`${MARKUP}.svs is not a readable`);
+  });
+
+  test("the report shows its pictures from a file alone", async () => {
+    await page.goto(pathToFileURL(temp("study", "report.html")).href);
+    expect(
+      await page.locator("img").evaluateAll((images) => images.map((i) => i.naturalWidth)),
+    ).toEqual(new Array(8).fill(512));
+    expect(await page.locator("td").first().innerText()).toBe(MARKUP);
+  });
+});
