@@ -6,6 +6,8 @@
 export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
 export { findRuns, labelRuns, paintRuns } from "./components";
 export { blockVariance, convolveSeparable, median3x3, normaliseContrast, square } from "./filters";
+// Exported only so that it is not inlined, where its loop would run out of registers.
+export { decodeBlock } from "./jpeg/huffman";
 export { decodeJpegScan } from "./jpeg/scan";
 export { decodeLzw } from "./lzw";
 export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold } from "./masks";

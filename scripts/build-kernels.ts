@@ -2,7 +2,7 @@ import { main as compile } from "assemblyscript/asc";
 import binaryen from "assemblyscript/binaryen";
 
 /** Helpers up to this many expressions are inlined. */
-const INLINE_LIMIT = 200;
+const INLINE_LIMIT = 320;
 
 /** Compiles `kernels/` to one SIMD WebAssembly module. */
 export async function buildKernels(outFile: string): Promise<void> {

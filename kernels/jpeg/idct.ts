@@ -1,8 +1,20 @@
 // The 13-bit fixed-point inverse DCT of Loeffler, Ligtenberg and Moschytz (1989). Its rounding is
-// that of libjpeg's accurate mode, which every other slide reader uses, so pixels are identical.
+// that of libjpeg's accurate mode, which other slide readers use, so pixels are identical.
+//
+// The transform multiplies its inputs in the pairs (0, 4), (2, 6), (1, 3) and (5, 7). Blocks are
+// stored with both axes in that order, which leaves almost nothing to shuffle.
 
-/** Multipliers for the interleaved input rows (0, 4), (2, 6), (1, 3) and (5, 7). */
-// biome-ignore format: one output term per line
+/** Where each row or column comes in that order. */
+const RANKS = memory.data<u8>([0, 4, 2, 5, 1, 6, 3, 7]);
+
+/** A coefficient's byte offset: four columns of two rows fill a vector, even columns first. */
+export function offsetInBlock(row: i32, column: i32): i32 {
+  const down = <i32>load<u8>(RANKS + row);
+  const across = <i32>load<u8>(RANKS + column);
+  return 64 * (across >> 2) + 16 * (down >> 1) + 4 * (across & 3) + 2 * (down & 1);
+}
+
+// biome-ignore format: two pairs of multipliers to a line
 const WEIGHTS = memory.data<i16>([
   8192, 8192, 8192, -8192,
   10703, 4433, 4433, -10704,
@@ -12,109 +24,105 @@ const WEIGHTS = memory.data<i16>([
   2260, -6436, 9633, -11363,
 ], 16);
 
-/** Eight rows of 32-bit sums, and eight of 16-bit values. */
-const SUMS = memory.data(256, 16);
-const ROWS = memory.data(128, 16);
+/** The rounding of each pass. The second also lifts samples by 128. */
+const BIASES = memory.data<i32>([1 << 10, (1 << 17) + (128 << 18)], 4);
+const TRANSPOSE = memory.data<u8>([0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15], 16);
+const COLUMNS_DONE = memory.data(128, 16);
+const ROWS_DONE = memory.data(64, 16);
 
 function weigh(pairs: v128, index: usize): v128 {
   return i32x4.dot_i16x8_s(pairs, v128.load32_splat(WEIGHTS + 4 * index));
 }
 
-function zipLow16(a: v128, b: v128): v128 {
-  return v128.shuffle<i16>(a, b, 0, 8, 1, 9, 2, 10, 3, 11);
+function descale(first: v128, second: v128, shift: i32): v128 {
+  return i16x8.narrow_i32x4_s(i32x4.shr_s(first, shift), i32x4.shr_s(second, shift));
 }
 
-function zipHigh16(a: v128, b: v128): v128 {
-  return v128.shuffle<i16>(a, b, 4, 12, 5, 13, 6, 14, 7, 15);
+/** Transforms four lines at once. Each of the four vectors written holds two outputs of them all. */
+function transformFour(
+  in04: v128,
+  in26: v128,
+  in13: v128,
+  in57: v128,
+  pass: usize,
+  target: usize,
+): void {
+  const shift = pass === 0 ? 11 : 18;
+  const bias = v128.load32_splat(BIASES + 4 * pass);
+  const sum = i32x4.add(weigh(in04, 0), bias);
+  const difference = i32x4.add(weigh(in04, 1), bias);
+  const outer = weigh(in26, 2);
+  const inner = weigh(in26, 3);
+  const even0 = i32x4.add(sum, outer);
+  const even1 = i32x4.add(difference, inner);
+  const even2 = i32x4.sub(difference, inner);
+  const even3 = i32x4.sub(sum, outer);
+  const odd0 = i32x4.add(weigh(in13, 4), weigh(in57, 5));
+  const odd1 = i32x4.add(weigh(in13, 6), weigh(in57, 7));
+  v128.store(target, descale(i32x4.add(even0, odd0), i32x4.add(even1, odd1), shift));
+  v128.store(target + 48, descale(i32x4.sub(even1, odd1), i32x4.sub(even0, odd0), shift));
+  const odd2 = i32x4.add(weigh(in13, 8), weigh(in57, 9));
+  const odd3 = i32x4.add(weigh(in13, 10), weigh(in57, 11));
+  v128.store(target + 16, descale(i32x4.add(even2, odd2), i32x4.add(even3, odd3), shift));
+  v128.store(target + 32, descale(i32x4.sub(even3, odd3), i32x4.sub(even2, odd2), shift));
 }
 
-function butterfly(sums: usize, row: usize, even: v128, odd: v128): void {
-  v128.store(sums + 32 * row, i32x4.add(even, odd));
-  v128.store(sums + 32 * (7 - row), i32x4.sub(even, odd));
+/** Leaves zeros behind, for the next block. */
+function dequantise(block: usize, quantiser: usize, at: usize): v128 {
+  const values = i16x8.mul(v128.load(block + at), v128.load(quantiser + at));
+  v128.store(block + at, i32x4.splat(0));
+  return values;
 }
 
-/** The one-dimensional transform of four columns. */
-function transformFour(r04: v128, r26: v128, r13: v128, r57: v128, bias: v128, sums: usize): void {
-  const sum = i32x4.add(weigh(r04, 0), bias);
-  const difference = i32x4.add(weigh(r04, 1), bias);
-  const outer = weigh(r26, 2);
-  const inner = weigh(r26, 3);
-  butterfly(sums, 0, i32x4.add(sum, outer), i32x4.add(weigh(r13, 4), weigh(r57, 5)));
-  butterfly(sums, 1, i32x4.add(difference, inner), i32x4.add(weigh(r13, 6), weigh(r57, 7)));
-  butterfly(sums, 2, i32x4.sub(difference, inner), i32x4.add(weigh(r13, 8), weigh(r57, 9)));
-  butterfly(sums, 3, i32x4.sub(sum, outer), i32x4.add(weigh(r13, 10), weigh(r57, 11)));
-}
-
-function descaledRow(row: usize, shift: i32): v128 {
-  const low = i32x4.shr_s(v128.load(SUMS + 32 * row), shift);
-  const high = i32x4.shr_s(v128.load(SUMS + 32 * row, 16), shift);
-  return i16x8.narrow_i32x4_s(low, high);
-}
-
-/** Writes four transposed rows, given the same four columns of each pair of rows. */
-function storeTransposed(target: usize, r01: v128, r23: v128, r45: v128, r67: v128): void {
-  const upperLeft = v128.shuffle<i32>(r01, r23, 0, 4, 1, 5);
-  const upperRight = v128.shuffle<i32>(r01, r23, 2, 6, 3, 7);
-  const lowerLeft = v128.shuffle<i32>(r45, r67, 0, 4, 1, 5);
-  const lowerRight = v128.shuffle<i32>(r45, r67, 2, 6, 3, 7);
-  v128.store(target, v128.shuffle<i64>(upperLeft, lowerLeft, 0, 2));
-  v128.store(target, v128.shuffle<i64>(upperLeft, lowerLeft, 1, 3), 16);
-  v128.store(target, v128.shuffle<i64>(upperRight, lowerRight, 0, 2), 32);
-  v128.store(target, v128.shuffle<i64>(upperRight, lowerRight, 1, 3), 48);
-}
-
-function inputRow(row: usize): v128 {
-  return v128.load(ROWS + 16 * row);
-}
-
-/** Transforms the columns of `ROWS` and leaves them there as rows. */
-function transformAndTranspose(bias: i32, shift: i32): void {
+function transformColumns(block: usize, quantiser: usize, half: usize): void {
   transformFour(
-    zipLow16(inputRow(0), inputRow(4)),
-    zipLow16(inputRow(2), inputRow(6)),
-    zipLow16(inputRow(1), inputRow(3)),
-    zipLow16(inputRow(5), inputRow(7)),
-    i32x4.splat(bias),
-    SUMS,
-  );
-  transformFour(
-    zipHigh16(inputRow(0), inputRow(4)),
-    zipHigh16(inputRow(2), inputRow(6)),
-    zipHigh16(inputRow(1), inputRow(3)),
-    zipHigh16(inputRow(5), inputRow(7)),
-    i32x4.splat(bias),
-    SUMS + 16,
-  );
-  const r0 = descaledRow(0, shift);
-  const r1 = descaledRow(1, shift);
-  const r2 = descaledRow(2, shift);
-  const r3 = descaledRow(3, shift);
-  const r4 = descaledRow(4, shift);
-  const r5 = descaledRow(5, shift);
-  const r6 = descaledRow(6, shift);
-  const r7 = descaledRow(7, shift);
-  storeTransposed(ROWS, zipLow16(r0, r1), zipLow16(r2, r3), zipLow16(r4, r5), zipLow16(r6, r7));
-  storeTransposed(
-    ROWS + 64,
-    zipHigh16(r0, r1),
-    zipHigh16(r2, r3),
-    zipHigh16(r4, r5),
-    zipHigh16(r6, r7),
+    dequantise(block, quantiser, half),
+    dequantise(block, quantiser, half + 16),
+    dequantise(block, quantiser, half + 32),
+    dequantise(block, quantiser, half + 48),
+    0,
+    COLUMNS_DONE + half,
   );
 }
 
-/** Turns a block of coefficients into 8×8 samples at `target`, and zeroes it for the next. */
+function firstPairs(rows: usize): v128 {
+  return v128.shuffle<i32>(v128.load(rows), v128.load(rows + 16), 0, 2, 4, 6);
+}
+
+function secondPairs(rows: usize): v128 {
+  return v128.shuffle<i32>(v128.load(rows), v128.load(rows + 16), 1, 3, 5, 7);
+}
+
+/** Four columns of four rows, clamped to bytes and put row by row. */
+function samplesAt(columns: usize): v128 {
+  const bytes = i8x16.narrow_i16x8_u(v128.load(columns), v128.load(columns + 16));
+  return i8x16.swizzle(bytes, v128.load(TRANSPOSE));
+}
+
+function transformRows(even: usize, target: usize, stride: i32): void {
+  const odd = even + 64;
+  transformFour(
+    firstPairs(even),
+    secondPairs(even),
+    firstPairs(odd),
+    secondPairs(odd),
+    1,
+    ROWS_DONE,
+  );
+  const left = samplesAt(ROWS_DONE);
+  const right = samplesAt(ROWS_DONE + 32);
+  const upper = v128.shuffle<i32>(left, right, 0, 4, 1, 5);
+  const lower = v128.shuffle<i32>(left, right, 2, 6, 3, 7);
+  v128.store64_lane(target, upper, 0);
+  v128.store64_lane(target + stride, upper, 1);
+  v128.store64_lane(target + 2 * stride, lower, 0);
+  v128.store64_lane(target + 3 * stride, lower, 1);
+}
+
+/** Turns a block of coefficients into 8×8 samples at `target`, and zeroes it. */
 export function inverseTransform(block: usize, quantiser: usize, target: usize, stride: i32): void {
-  for (let at: usize = 0; at < 128; at += 16) {
-    v128.store(ROWS + at, i16x8.mul(v128.load(block + at), v128.load(quantiser + at)));
-    v128.store(block + at, i32x4.splat(0));
-  }
-  transformAndTranspose(1 << 10, 11);
-  transformAndTranspose((1 << 17) + (128 << 18), 18);
-  for (let row: usize = 0; row < 8; row += 2) {
-    const samples = i8x16.narrow_i16x8_u(inputRow(row), inputRow(row + 1));
-    v128.store64_lane(target, samples, 0);
-    v128.store64_lane(target + stride, samples, 1);
-    target += 2 * stride;
-  }
+  transformColumns(block, quantiser, 0);
+  transformColumns(block, quantiser, 64);
+  transformRows(COLUMNS_DONE, target, stride);
+  transformRows(COLUMNS_DONE + 32, target + 4 * stride, stride);
 }

@@ -18,15 +18,16 @@ function pick(red: v128, green: v128, blue: v128, masks: usize): v128 {
   );
 }
 
+function storeInterleaved(red: v128, green: v128, blue: v128, target: usize): void {
+  v128.store(target, pick(red, green, blue, INTERLEAVE));
+  v128.store(target, pick(red, green, blue, INTERLEAVE + 48), 16);
+  v128.store(target, pick(red, green, blue, INTERLEAVE + 96), 32);
+}
+
 /** Interleaves three rows of `count` samples. */
 export function interleave(red: usize, green: usize, blue: usize, count: i32, target: usize): void {
   for (let x = 0; x < count; x += 16, target += 48) {
-    const r = v128.load(red + x);
-    const g = v128.load(green + x);
-    const b = v128.load(blue + x);
-    v128.store(target, pick(r, g, b, INTERLEAVE));
-    v128.store(target, pick(r, g, b, INTERLEAVE + 48), 16);
-    v128.store(target, pick(r, g, b, INTERLEAVE + 96), 32);
+    storeInterleaved(v128.load(red + x), v128.load(green + x), v128.load(blue + x), target);
   }
 }
 
@@ -67,39 +68,46 @@ export function upsampleRow(
 
 /** Factors of the JFIF conversion, less their whole parts: green's pair, red's and blue's. */
 const FACTORS = memory.data<i16>([-22554, 18734, 13173, 25297], 8);
+const HALF = memory.data<i32>([1 << 15], 4);
 
 function greenFraction(chroma: v128): v128 {
   const scaled = i32x4.dot_i16x8_s(chroma, v128.load32_splat(FACTORS));
-  return i32x4.shr_s(i32x4.add(scaled, i32x4.splat(1 << 15)), 16);
+  return i32x4.shr_s(i32x4.add(scaled, v128.load32_splat(HALF)), 16);
 }
 
-function storeClamped(target: usize, values: v128): void {
-  v128.store64_lane(target, i8x16.narrow_i16x8_u(values, values), 0);
+function greenOf(y: v128, cb: v128, cr: v128): v128 {
+  const fraction = i16x8.narrow_i32x4_s(
+    greenFraction(v128.shuffle<i16>(cb, cr, 0, 8, 1, 9, 2, 10, 3, 11)),
+    greenFraction(v128.shuffle<i16>(cb, cr, 4, 12, 5, 13, 6, 14, 7, 15)),
+  );
+  return i16x8.add(i16x8.sub(y, cr), fraction);
 }
 
-/** Converts rows of Y, Cb and Cr to rows of R, G and B, `stride` bytes apart. */
+function redOrBlue(y: v128, chroma: v128, factor: usize): v128 {
+  return i16x8.add(i16x8.add(y, chroma), i16x8.q15mulr_sat_s(chroma, v128.load16_splat(factor)));
+}
+
+/** Converts rows of Y, Cb and Cr to interleaved RGB, in two halves of eight pixels at a time. */
 export function convertRow(
   luma: usize,
   blueChroma: usize,
   redChroma: usize,
   count: i32,
   target: usize,
-  stride: i32,
 ): void {
   const centre = i16x8.splat(128);
-  const redFactor = v128.load16_splat(FACTORS, 4);
-  const blueFactor = v128.load16_splat(FACTORS, 6);
-  for (let x = 0; x < count; x += 8) {
-    const y = v128.load8x8_u(luma + x);
-    const cb = i16x8.sub(v128.load8x8_u(blueChroma + x), centre);
-    const cr = i16x8.sub(v128.load8x8_u(redChroma + x), centre);
-    const green = i16x8.narrow_i32x4_s(
-      greenFraction(v128.shuffle<i16>(cb, cr, 0, 8, 1, 9, 2, 10, 3, 11)),
-      greenFraction(v128.shuffle<i16>(cb, cr, 4, 12, 5, 13, 6, 14, 7, 15)),
+  for (let x = 0; x < count; x += 16, target += 48) {
+    const y0 = v128.load8x8_u(luma + x);
+    const y1 = v128.load8x8_u(luma + x, 8);
+    const cb0 = i16x8.sub(v128.load8x8_u(blueChroma + x), centre);
+    const cb1 = i16x8.sub(v128.load8x8_u(blueChroma + x, 8), centre);
+    const cr0 = i16x8.sub(v128.load8x8_u(redChroma + x), centre);
+    const cr1 = i16x8.sub(v128.load8x8_u(redChroma + x, 8), centre);
+    storeInterleaved(
+      i8x16.narrow_i16x8_u(redOrBlue(y0, cr0, FACTORS + 4), redOrBlue(y1, cr1, FACTORS + 4)),
+      i8x16.narrow_i16x8_u(greenOf(y0, cb0, cr0), greenOf(y1, cb1, cr1)),
+      i8x16.narrow_i16x8_u(redOrBlue(y0, cb0, FACTORS + 6), redOrBlue(y1, cb1, FACTORS + 6)),
+      target,
     );
-    const at = target + x;
-    storeClamped(at, i16x8.add(i16x8.add(y, cr), i16x8.q15mulr_sat_s(cr, redFactor)));
-    storeClamped(at + stride, i16x8.add(i16x8.sub(y, cr), green));
-    storeClamped(at + 2 * stride, i16x8.add(i16x8.add(y, cb), i16x8.q15mulr_sat_s(cb, blueFactor)));
   }
 }

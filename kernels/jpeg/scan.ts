@@ -1,27 +1,23 @@
 // Decodes a window of a baseline JPEG. Blocks beside the window are only stepped over, and
-// blocks below it are never reached. `src/formats/jpeg/baseline.ts` lays out the arguments.
+// blocks below it are never reached. `src/formats/jpeg/decode.ts` lays out the arguments.
 
-import {
-  alignToByte,
-  buildTable,
-  bytesLeft,
-  decodeBlock,
-  isCorrupt,
-  openScan,
-  TABLE_BYTES,
-} from "./huffman";
+import { alignToByte, bytesLeft, decodeBlock, isCorrupt, openScan } from "./huffman";
 import { inverseTransform } from "./idct";
 import { convertRow, interleave, upsampleRow } from "./pixels";
+import { buildQuantiser, buildTable, TABLE_BYTES } from "./tables";
 
 // A component's record holds these pointers.
 const DC_DEFINITION: usize = 0;
 const AC_DEFINITION: usize = 4;
-const QUANTISER: usize = 8;
+const QUANTISER_DEFINITION: usize = 8;
 const PLANE: usize = 12;
 const RECORD_BYTES: usize = 16;
 
 const TABLES = memory.data(6 * <i32>TABLE_BYTES, 16);
+const QUANTISERS = memory.data(3 * 128, 16);
+/** With a spare slot. Blocks that are only stepped over go to the second, which is never read. */
 const BLOCK = memory.data(144, 16);
+const DISCARDED = memory.data(144, 16);
 const PREDICTORS = memory.data(12, 4);
 
 const DECODED = 0;
@@ -33,26 +29,20 @@ const MAX_SPARE_BYTES = 16;
 
 /** Decodes one component's blocks of a coding unit; with `target` 0, steps over them. */
 function decodeBlocks(
-  record: usize,
   component: usize,
+  tables: usize,
   across: i32,
   down: i32,
   target: usize,
   stride: i32,
 ): void {
-  const tables = TABLES + 2 * component * TABLE_BYTES;
   let dc = load<i32>(PREDICTORS + 4 * component);
   for (let y = 0; y < down; y++) {
     for (let x = 0; x < across; x++) {
-      dc += decodeBlock(tables, tables + TABLE_BYTES, target !== 0 ? BLOCK : 0);
+      dc += decodeBlock(tables, tables + TABLE_BYTES, target !== 0 ? BLOCK : DISCARDED);
       if (target === 0) continue;
       store<i16>(BLOCK, dc);
-      inverseTransform(
-        BLOCK,
-        load<usize>(record, QUANTISER),
-        target + 8 * (y * stride + x),
-        stride,
-      );
+      inverseTransform(BLOCK, QUANTISERS + 128 * component, target + 8 * (y * stride + x), stride);
     }
   }
   store<i32>(PREDICTORS + 4 * component, dc);
@@ -62,7 +52,7 @@ function decodeBlocks(
  * @param scanTop End of a work area as large as the scan, with 8 KiB to spare.
  * @param across Horizontal sampling of the first component, 1 or 2. The others have 1.
  * @param stride Bytes per row in every plane.
- * @param rows Work space of seven strides.
+ * @param rows Work space of four strides.
  */
 export function decodeJpegScan(
   scan: usize,
@@ -86,9 +76,13 @@ export function decodeJpegScan(
 ): i32 {
   for (let c: usize = 0; c < <usize>components; c++) {
     const record = records + c * RECORD_BYTES;
-    buildTable(load<usize>(record, DC_DEFINITION), TABLES + 2 * c * TABLE_BYTES);
-    buildTable(load<usize>(record, AC_DEFINITION), TABLES + (2 * c + 1) * TABLE_BYTES);
+    buildTable(load<usize>(record, DC_DEFINITION), TABLES + 2 * c * TABLE_BYTES, false);
+    buildTable(load<usize>(record, AC_DEFINITION), TABLES + (2 * c + 1) * TABLE_BYTES, true);
+    buildQuantiser(load<usize>(record, QUANTISER_DEFINITION), QUANTISERS + 128 * c);
   }
+  // The two chroma components nearly always share their codes, and one table stays in the cache.
+  const lastTables: usize =
+    load<u64>(records + RECORD_BYTES) === load<u64>(records + 2 * RECORD_BYTES) ? 1 : 2;
   const opened = openScan(scan, scanLength, scanTop);
   const scanBottom = <usize>abs(opened);
   const unitColumns = (width + 8 * across - 1) / (8 * across);
@@ -116,7 +110,14 @@ export function decodeJpegScan(
         const h = c === 0 ? across : 1;
         const v = c === 0 ? down : 1;
         const plane = load<usize>(record, PLANE) + 8 * (row * v * stride + column * h);
-        decodeBlocks(record, c, h, v, wanted ? plane : 0, stride);
+        decodeBlocks(
+          c,
+          TABLES + 2 * min(c, lastTables) * TABLE_BYTES,
+          h,
+          v,
+          wanted ? plane : 0,
+          stride,
+        );
       }
       if (bytesLeft(scanBottom) < 0) return TRUNCATED;
     }
@@ -139,7 +140,7 @@ export function decodeJpegScan(
       const from = left >> 1;
       const to = (right + 1) >> 1;
       const chromaWidth = (width + 1) >> 1;
-      const sums = rows + 5 * stride;
+      const sums = rows + 2 * stride;
       upsampleRow(second, down === 2 ? second + toFar : 0, from, to, chromaWidth, sums, rows);
       upsampleRow(
         third,
@@ -153,13 +154,8 @@ export function decodeJpegScan(
       second = rows;
       third = rows + stride;
     }
-    if (isYCbCr) {
-      const rgb = rows + 2 * stride;
-      convertRow(first, second + left, third + left, count, rgb, stride);
-      interleave(rgb, rgb + stride, rgb + 2 * stride, count, target);
-    } else {
-      interleave(first, second + left, third + left, count, target);
-    }
+    if (isYCbCr) convertRow(first, second + left, third + left, count, target);
+    else interleave(first, second + left, third + left, count, target);
   }
   return DECODED;
 }

@@ -25,14 +25,7 @@ function borrow(bytes: number): ArrayBuffer | undefined {
 /** An array with arbitrary content, for a caller that writes all of it. */
 export function allocate<Data>(type: ArrayType<Data>, length: number): Data {
   const bytes = length * type.BYTES_PER_ELEMENT;
-  return new type(borrow(bytes) ?? new ArrayBuffer(bytes), 0, length);
-}
-
-export function allocateZeroed<Data>(type: ArrayType<Data>, length: number): Data {
-  const bytes = length * type.BYTES_PER_ELEMENT;
-  const used = borrow(bytes);
-  if (used) new Uint8Array(used, 0, bytes).fill(0);
-  return new type(used ?? new ArrayBuffer(bytes), 0, length);
+  return new type(borrow(bytes) ?? Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
 }
 
 /**

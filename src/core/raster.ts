@@ -1,4 +1,4 @@
-import { allocateZeroed } from "./buffers.ts";
+import { allocate } from "./buffers.ts";
 import { HistoloomError } from "./errors.ts";
 import { areaOf, boundsOf, intersect, type Rect, type Size } from "./geometry.ts";
 import { LIMITS } from "./limits.ts";
@@ -63,20 +63,32 @@ export function bytesOf(data: Samples): Uint8Array {
   return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 }
 
-export function createRaster(size: Size, channels: number, type: SampleType, fill = 0): Raster {
+/** A raster with arbitrary content, for a caller that writes all of it. */
+export function allocateRaster(size: Size, channels: number, type: SampleType): Raster {
   const { width, height } = size;
-  if (areaOf(size) * channels * SAMPLE_ARRAYS[type].BYTES_PER_ELEMENT > LIMITS.regionBytes) {
+  const length = width * height * channels;
+  if (length * SAMPLE_ARRAYS[type].BYTES_PER_ELEMENT > LIMITS.regionBytes) {
     throw new HistoloomError(
       "too-large",
       `${width}×${height} pixels are too many to hold at once. Read a smaller region or a coarser scale.`,
     );
   }
-  const data = allocateZeroed<Samples>(SAMPLE_ARRAYS[type], width * height * channels);
-  return { data: fill === 0 ? data : data.fill(fill), width, height, channels };
+  return { data: allocate<Samples>(SAMPLE_ARRAYS[type], length), width, height, channels };
+}
+
+export function createRaster(
+  size: Size,
+  channels: number,
+  type: SampleType,
+  fill: number = 0,
+): Raster {
+  const raster = allocateRaster(size, channels, type);
+  raster.data.fill(fill);
+  return raster;
 }
 
 export function createMask({ width, height }: Size): Mask {
-  return { data: allocateZeroed(Uint8Array, width * height), width, height };
+  return { data: allocate(Uint8Array, width * height).fill(0), width, height };
 }
 
 function channelsOf(image: Plane<Samples>): number {

@@ -11,7 +11,14 @@ import {
   relativeTo,
   type Size,
 } from "../core/geometry.ts";
-import { copyOf, createRaster, type PixelSink, paste, type Raster } from "../core/raster.ts";
+import {
+  allocateRaster,
+  copyOf,
+  createRaster,
+  type PixelSink,
+  paste,
+  type Raster,
+} from "../core/raster.ts";
 import type { TileSource } from "./tile-source.ts";
 
 export interface TileOptions {
@@ -80,10 +87,15 @@ export class LevelReader {
 
   /** @param rect In the level's pixels. */
   async read(level: number, rect: Rect, signal?: AbortSignal): Promise<Raster> {
-    const region = this.background(rect);
-    const size = this.#source.info.levels[level];
+    const { levels, channels, sampleType } = this.#source.info;
+    const size = levels[level];
+    const inside = intersect(rect, boundsOf(size));
+    const region =
+      areaOf(inside) < areaOf(rect)
+        ? this.background(rect)
+        : allocateRaster(rect, channels, sampleType);
     const tileSize = { width: size.tileWidth, height: size.tileHeight };
-    const cells = [...gridCells(intersect(rect, boundsOf(size)), tileSize)];
+    const cells = [...gridCells(inside, tileSize)];
     const keyOf = ({ column, row }: GridCell): string => `${level}/${column}/${row}`;
     const keepsTiles = this.#isReturning(cells.map(keyOf)) || this.#fitsInCache(size, region);
 
@@ -97,10 +109,13 @@ export class LevelReader {
       const part = cached || keepsTiles ? tile : cell;
       const place: PixelSink = (pixels) => paste(region, pixels, part.x - rect.x, part.y - rect.y);
       if (cached) return place(cached);
-      return this.#decode(level, cell, relativeTo(part, tile), (pixels) => {
+      let isPlaced = false;
+      await this.#decode(level, cell, relativeTo(part, tile), (pixels) => {
         if (keepsTiles) this.#cache.set(key, copyOf(pixels));
         place(pixels);
+        isPlaced = true;
       });
+      if (!isPlaced) place(this.background(part));
     });
     return region;
   }

@@ -1,10 +1,10 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { allocate, allocateZeroed, recycling } from "../../src/core/buffers.ts";
+import { allocate, recycling } from "../../src/core/buffers.ts";
 import { forEachConcurrently, mapInOrder } from "../../src/core/concurrency.ts";
 import { fitWithin, gridCells } from "../../src/core/geometry.ts";
 import { html } from "../../src/core/html.ts";
-import { crop } from "../../src/core/raster.ts";
+import { createMask, crop } from "../../src/core/raster.ts";
 
 test("mapInOrder keeps the order and the bound", async () => {
   let running = 0;
@@ -35,7 +35,7 @@ test("forEachConcurrently starts nothing after a failure, and waits for what is 
 test("recycled memory is reused, zeroed on request, and never shared with a result", () => {
   const first = recycling(() => allocate(Uint8Array, 100_000).fill(7));
   expect(recycling(() => allocate(Uint8Array, 100_000)[5])).toBe(7);
-  expect(recycling(() => allocateZeroed(Uint8Array, 100_000)[5])).toBe(0);
+  expect(recycling(() => createMask({ width: 1000, height: 100 }).data[5])).toBe(0);
   expect(first[5]).toBe(7);
 });
 

@@ -3,7 +3,7 @@
 
 import { HistoloomError } from "../../core/errors.ts";
 import { areaOf, type Rect } from "../../core/geometry.ts";
-import { type Scratch, withKernels } from "../../core/kernels.ts";
+import { withKernels } from "../../core/kernels.ts";
 import { crop, type PixelSink } from "../../core/raster.ts";
 import { decodeImage } from "../images.ts";
 import type { JpegHeader } from "./header.ts";
@@ -13,12 +13,6 @@ const FAILURES = [undefined, "the JPEG data ends early", "the JPEG data is garbl
 
 /** The kernel reads up to one coding unit past the end of a truncated scan. */
 const SCAN_MARGIN_BYTES = 8192;
-
-/** Block positions in zigzag order. */
-const ZIGZAG = Array.from({ length: 64 }, (_, position) => position).sort((a, b) => {
-  const diagonal = (position: number): number => (position >> 3) + (position & 7);
-  return diagonal(a) - diagonal(b) || (diagonal(a) % 2 ? a - b : b - a);
-});
 
 /** Greyscale, 4:4:4, 4:2:2 and 4:2:0, with all their tables. */
 function suitsKernel(header: JpegHeader): boolean {
@@ -36,19 +30,6 @@ function suitsKernel(header: JpegHeader): boolean {
   );
 }
 
-/** Puts a table's steps into block order, and returns their address. */
-function putQuantiser(scratch: Scratch, bytes: Uint8Array, at: number): number {
-  const isWide = bytes[at] >> 4 !== 0;
-  const address = scratch.reserve(128);
-  const steps = scratch.view(Uint16Array, address, 64);
-  for (let i = 0; i < 64; i++) {
-    steps[ZIGZAG[i]] = isWide
-      ? (bytes[at + 1 + 2 * i] << 8) | bytes[at + 2 + 2 * i]
-      : bytes[at + 1 + i];
-  }
-  return address;
-}
-
 function decodeBaseline({ bytes, header, isYCbCr }: Jpeg, window: Rect, sink: PixelSink): void {
   const { width, height, components, huffmanTables, scanOffset } = header;
   const channels = components.length;
@@ -59,8 +40,7 @@ function decodeBaseline({ bytes, header, isYCbCr }: Jpeg, window: Rect, sink: Pi
     for (const [i, ids] of header.tableChoices.entries()) {
       records[4 * i] = stream + huffmanTables[ids >> 4];
       records[4 * i + 1] = stream + huffmanTables[0x10 | (ids & 15)];
-      const quantiser = header.quantisers[components[i].quantiserId];
-      records[4 * i + 2] = putQuantiser(scratch, bytes, quantiser);
+      records[4 * i + 2] = stream + header.quantisers[components[i].quantiserId];
       records[4 * i + 3] = scratch.reserve(stride * (height + 16));
     }
     const workBytes = bytes.length + SCAN_MARGIN_BYTES;
@@ -83,7 +63,7 @@ function decodeBaseline({ bytes, header, isYCbCr }: Jpeg, window: Rect, sink: Pi
       window.x + window.width,
       window.y + window.height,
       stride,
-      scratch.reserve(7 * stride),
+      scratch.reserve(4 * stride),
       target,
     );
     const failure = FAILURES[status];
