@@ -18,12 +18,12 @@ function median(values: readonly number[]): number {
 }
 
 function reading(): void {
-  const side = 20_000;
+  const side = 30_000;
   const slide = mosaicSlide(side);
   const random = new Random(1);
   const across = Math.floor(side / 256);
   const scattered = Array.from(
-    { length: 3000 },
+    { length: 6000 },
     (): Point => [random.integer(side - 256), random.integer(side - 256)],
   );
   const grid = Array.from(
@@ -38,9 +38,10 @@ function reading(): void {
   const rows = cases.map(({ name, workload, corners, target }) => {
     // The two sides take turns, so that a busy moment hits both.
     const rounds = Array.from({ length: ROUNDS }, () =>
-      [ours(slide, workload), peer("read_slide.py", slide, workload)].map(
-        (command) => corners.length / measure(command, corners).seconds,
-      ),
+      [
+        measure(ours(slide, workload), corners, workload === "serve" ? "1" : "0"),
+        measure(peer("read_slide.py", slide, workload), corners),
+      ].map(({ seconds }) => corners.length / seconds),
     );
     const [mine, theirs] = [0, 1].map((who) => median(rounds.map((round) => round[who])));
     const ratio = mine / theirs;

@@ -1,13 +1,18 @@
 // Our side of each benchmark, on the built package, in a process of its own.
 // Usage: workloads.ts SLIDE read|serve|run [WORKERS], with [[x, y], ...] on standard input.
 
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, rmSync } from "node:fs";
 import { Agent, get } from "node:http";
 import { pathToFileURL } from "node:url";
+import { forEachConcurrently } from "../src/core/concurrency.ts";
 import { packagePath } from "../src/core/package.ts";
 import type * as Histoloom from "../src/index.ts";
 import { cachePath, type Measurement } from "./workspace.ts";
+
+const CLI = packagePath("dist/cli/main.js");
+const BROWSER_CONNECTIONS = 6;
 
 const library: typeof Histoloom = await import(pathToFileURL(packagePath("dist/index.js")).href);
 const [path, workload, workers] = process.argv.slice(2);
@@ -26,29 +31,45 @@ async function read(): Promise<Measurement> {
   }).finally(() => slide.close());
 }
 
-/** The client shares the server's thread, so its time counts against us. */
+/** The server has core 0 to itself, and this process is its client. */
 async function serve(): Promise<Measurement> {
-  const server = await library.serve(path, { port: 0 });
-  const agent = new Agent({ keepAlive: true });
-  const [{ _id }] = await (await fetch(`${server.url}/api/v1/item`)).json();
-  const tiles = `${server.url}/api/v1/item/${_id}/tiles`;
-  const level = Math.ceil(Math.log2((await (await fetch(tiles)).json()).sizeX));
-  return timed(async () => {
-    for (const [x, y] of corners) {
-      const request = get(`${tiles}/dzi_files/${level}/${x / 256}_${y / 256}.jpg`, { agent });
-      const [response] = await once(request, "response");
-      if (response.statusCode !== 200) throw new Error(`A tile came with ${response.statusCode}.`);
-      await once(response.resume(), "end");
-    }
-  }).finally(() => server.close());
+  const server = spawn("taskset", [
+    "-c",
+    "0",
+    process.execPath,
+    CLI,
+    "serve",
+    path,
+    "--port",
+    "0",
+    "--json",
+  ]);
+  try {
+    const { url } = JSON.parse((await once(server.stdout, "data")).toString());
+    const agent = new Agent({ keepAlive: true });
+    const [{ _id }] = await (await fetch(`${url}/api/v1/item`)).json();
+    const tiles = `${url}/api/v1/item/${_id}/tiles`;
+    const level = Math.ceil(Math.log2((await (await fetch(tiles)).json()).sizeX));
+    return await timed(() =>
+      forEachConcurrently(corners, BROWSER_CONNECTIONS, async ([x, y]) => {
+        const request = get(`${tiles}/dzi_files/${level}/${x / 256}_${y / 256}.jpg`, { agent });
+        const [response] = await once(request, "response");
+        if (response.statusCode !== 200)
+          throw new Error(`A tile came with ${response.statusCode}.`);
+        await once(response.resume(), "end");
+      }),
+    );
+  } finally {
+    server.kill();
+  }
 }
 
+/** The whole command, in this process so that its peak memory can be read. */
 async function run(): Promise<Measurement> {
   const study = cachePath("study");
   rmSync(study, { recursive: true, force: true });
-  const { seconds } = await timed(async () => {
-    await library.runStudy([path], study, { workers: Number(workers) });
-  });
+  process.argv.splice(2, Infinity, "run", path, "-o", study, "--workers", workers);
+  const { seconds } = await timed(() => import(pathToFileURL(CLI).href));
   const [row] = await library.readStudy(study);
   rmSync(study, { recursive: true });
   if (row.error) throw new Error(row.error);

@@ -50,7 +50,7 @@ export interface Measurement {
   readonly [figure: string]: number;
 }
 
-/** Runs a program that prints one measurement as JSON. `cores` is a list for taskset. */
+/** Runs a program that ends by printing a measurement as JSON. `cores` is a list for taskset. */
 export function measure(
   command: readonly string[],
   input: unknown = null,
@@ -60,8 +60,9 @@ export function measure(
   const output = execFileSync("taskset", ["-c", cores, ...command], {
     env,
     input: JSON.stringify(input),
+    stdio: "pipe",
   });
-  return JSON.parse(output.toString());
+  return JSON.parse(output.toString().trim().split("\n").at(-1) as string);
 }
 
 export function peer(script: string, ...args: string[]): string[] {

@@ -69,17 +69,21 @@ function convolve(
   return target;
 }
 
-function renormaliseEdges({ data, width, height }: Plane, weights: Float32Array): void {
+/** Along one axis of `size` positions `step` apart, for each of `lines` that are `lineStep` apart. */
+function renormaliseEdges(
+  data: Float32Array,
+  weights: Float32Array,
+  size: number,
+  step: number,
+  lines: number,
+  lineStep: number,
+): void {
   const radius = weights.length >> 1;
-  const rescale = (size: number, step: number, lines: number, lineStep: number): void => {
-    for (let at = 0; at < size; at++) {
-      if (at >= radius && at < size - radius) continue;
-      const inside = sum(weights.subarray(Math.max(0, radius - at), radius + size - at));
-      for (let line = 0; line < lines; line++) data[at * step + line * lineStep] /= inside;
-    }
-  };
-  rescale(width, 1, height, width);
-  rescale(height, width, width, 1);
+  for (let at = 0; at < size; at++) {
+    if (at >= radius && at < size - radius) continue;
+    const inside = sum(weights.subarray(Math.max(0, radius - at), radius + size - at));
+    for (let line = 0; line < lines; line++) data[at * step + line * lineStep] /= inside;
+  }
 }
 
 export function gaussianBlur(plane: Plane, gaussian: Gaussian): Plane {
@@ -89,7 +93,10 @@ export function gaussianBlur(plane: Plane, gaussian: Gaussian): Plane {
     const result = convolve(kernels, scratch, scratch.put(data), plane, weights, gaussian.border);
     return { data: scratch.take(Float32Array, result, data.length), width, height };
   });
-  if (gaussian.border === "renormalise") renormaliseEdges(blurred, weights);
+  if (gaussian.border === "renormalise") {
+    renormaliseEdges(blurred.data, weights, width, 1, height, width);
+    renormaliseEdges(blurred.data, weights, height, width, width, 1);
+  }
   return blurred;
 }
 

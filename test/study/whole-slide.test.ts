@@ -1,16 +1,19 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { reducedSize } from "../../src/core/geometry.ts";
+import { boundsOf, reducedSize } from "../../src/core/geometry.ts";
 import { packagePath } from "../../src/core/package.ts";
 import { crop, paste } from "../../src/core/raster.ts";
 import { encodeImage } from "../../src/formats/images.ts";
+import { countSet, intersection } from "../../src/imaging/masks.ts";
 import { resize } from "../../src/imaging/resample.ts";
+import { maskOverWindow } from "../../src/imaging/stretched-mask.ts";
 import { findBlur } from "../../src/qc/blur.ts";
 import { coverageOf } from "../../src/qc/check.ts";
 import { checkQuality } from "../../src/study/quality.ts";
 import { runStudy } from "../../src/study/run.ts";
 import { drawSlide } from "../../src/synthetic/slide.ts";
 import { readJsonFile, temporaryFolder } from "../support/files.ts";
-import { paintImage } from "../support/images.ts";
+import { paintImage, readMask } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { start } from "../support/programs.ts";
 import { buildTiff, jpegPage, resolution } from "../support/tiff.ts";
@@ -119,14 +122,24 @@ describeWith(["../shared"], "real slides", () => {
     );
     const { slides } = await runStudy(paths, temp("real"), { mpp: 0.5 });
     expect(slides).toMatchObject([
-      { status: "done", mpp: 0.499, tissue_mm2: expect.closeTo(0.6, 1) },
-      { status: "done", mpp_origin: "user", tissue_mm2: expect.closeTo(2.55, 0.7) },
+      { status: "done", mpp: 0.499 },
+      { status: "done", mpp_origin: "user" },
     ]);
     for (const { blur, patches, nuclei_per_mm2 } of slides) {
       expect(blur).toBeLessThan(0.1);
       expect(patches).toBeGreaterThan(30);
       expect(nuclei_per_mm2).toBeGreaterThan(1000);
     }
+    // histolab's mask is the looser of the two.
+    const theirs = readFileSync(
+      shared("formats/tensors/tissue-mask-cmu-1-small-region.npy"),
+    ).subarray(-221 * 296);
+    const size = { width: 221, height: 296 };
+    const mask = await readMask(temp("real", "slides", "CMU-1-Small-Region", "tissue.png"));
+    const ours = maskOverWindow(mask, size, boundsOf(size));
+    const agreed = countSet(intersection(ours, { ...size, data: theirs }));
+    expect(agreed / countSet(ours)).toBeGreaterThan(0.98);
+    expect(agreed / countSet({ ...size, data: theirs })).toBeGreaterThan(0.8);
     const quality = await checkQuality(paths[0]);
     expect([quality.blur.coverage, quality.residual.coverage, quality.folds.coverage]).toEqual([
       slides[0].blur,

@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import { formatShare } from "../../study/figures.ts";
 import type { Quality, QualityOptions } from "../../study/quality.ts";
 import { FILES, LAYERS } from "../../study/results.ts";
+import { tuneHeapForSweeps } from "../heap.ts";
 import { type CommonFlags, defineCommand, SHARED_OPTIONS } from "../options.ts";
 import { formatPairs, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
@@ -22,6 +23,7 @@ async function writeMasks(quality: Quality, folder: string): Promise<void> {
 }
 
 async function qc(file: string, flags: Flags): Promise<void> {
+  tuneHeapForSweeps();
   const { checkQuality } = await import("../../study/quality.ts");
   const quality = await withProgress((progress) =>
     checkQuality(file, { ...flags, onProgress: (share) => progress.update(share) }),

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { cohortTotals, formatArea, formatCount, formatShare } from "../../study/figures.ts";
 import type { RunOptions } from "../../study/run.ts";
 import type { SlideRow } from "../../study/table.ts";
+import { tuneHeapForSweeps } from "../heap.ts";
 import {
   type CommonFlags,
   defineCommand,
@@ -30,6 +31,7 @@ function describe(row: SlideRow): string {
 }
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
+  tuneHeapForSweeps();
   const { runStudy } = await import("../../study/run.ts");
   const result = await withProgress((progress) =>
     runStudy(inputs, flags.output, {
