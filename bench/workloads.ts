@@ -9,7 +9,7 @@ import { pathToFileURL } from "node:url";
 import { forEachConcurrently } from "../src/core/concurrency.ts";
 import { packagePath } from "../src/core/package.ts";
 import type * as Histoloom from "../src/index.ts";
-import { cachePath, type Measurement } from "./workspace.ts";
+import type { Measurement } from "./workspace.ts";
 
 const CLI = packagePath("dist/cli/main.js");
 const BROWSER_CONNECTIONS = 6;
@@ -66,7 +66,7 @@ async function serve(): Promise<Measurement> {
 
 /** The whole command, in this process so that its peak memory can be read. */
 async function run(): Promise<Measurement> {
-  const study = cachePath("study");
+  const study = packagePath(".cache/bench/study");
   rmSync(study, { recursive: true, force: true });
   process.argv.splice(2, Infinity, "run", path, "-o", study, "--workers", workers);
   const { seconds } = await timed(() => import(pathToFileURL(CLI).href));

@@ -2,6 +2,8 @@
 
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { buildSync } from "esbuild";
+import { lazy } from "../src/core/lazy.ts";
 import { packagePath } from "../src/core/package.ts";
 
 export function sharedPath(relative: string): string {
@@ -69,8 +71,23 @@ export function peer(script: string, ...args: string[]): string[] {
   return ["/usr/bin/python3", "-B", packagePath(`bench/peers/${script}`), ...args];
 }
 
+/** Compiled ahead, so that our side runs on plain Node as a user's program does. */
+const compileWorkloads = lazy(() => {
+  const outfile = cachePath("workloads.mjs");
+  const entryPoints = [packagePath("bench/workloads.ts")];
+  buildSync({
+    entryPoints,
+    outfile,
+    bundle: true,
+    packages: "external",
+    platform: "node",
+    format: "esm",
+  });
+  return outfile;
+});
+
 export function ours(...args: string[]): string[] {
-  return [process.execPath, "--import", "tsx", packagePath("bench/workloads.ts"), ...args];
+  return [process.execPath, compileWorkloads(), ...args];
 }
 
 export function printTable(header: readonly string[], rows: readonly (readonly string[])[]): void {

@@ -4,18 +4,14 @@
 // then yields the big-endian bit stream.
 
 import {
-  BOTH_STEPS,
   bitsOf,
+  bothStepsOf,
   END_OF_BLOCK,
-  FIRST_STEP,
-  FIRST_VALUE,
   findEntry,
+  findPair,
+  firstStepOf,
   INVALID,
-  LOOKAHEAD,
-  PAIR_BITS,
-  PAIRS,
-  SECOND_VALUE,
-  stepOf,
+  lonePair,
   valueAfterCode,
   ZIGZAG,
 } from "./tables";
@@ -75,28 +71,6 @@ function checkedEntry(table: usize, window: u64): i32 {
   return END_OF_BLOCK << 8;
 }
 
-function pairAt(table: usize, window: u64): usize {
-  return table + 8 * <usize>(window >> (64 - LOOKAHEAD));
-}
-
-/** Whether the pair is one, and its first symbol leaves room for another in the block. */
-function fits(pair: usize, position: i32): bool {
-  return position + load<u8>(pair, PAIRS + FIRST_STEP) < 63;
-}
-
-function bitsOfPair(pair: usize): i32 {
-  return load<u8>(pair, PAIRS + PAIR_BITS);
-}
-
-/** Returns the position after the pair. */
-function storePair(pair: usize, position: i32, block: usize): i32 {
-  const first = position + load<u8>(pair, PAIRS + FIRST_STEP);
-  const second = position + load<u8>(pair, PAIRS + BOTH_STEPS);
-  store<i16>(block + load<u8>(first, ZIGZAG), load<i16>(pair, PAIRS + FIRST_VALUE));
-  store<i16>(block + load<u8>(second, ZIGZAG), load<i16>(pair, PAIRS + SECOND_VALUE));
-  return second;
-}
-
 /** Decodes one block's AC coefficients into `block`, which must be zeroed. Returns the DC difference. */
 export function decodeBlock(dcTable: usize, acTable: usize, block: usize): i32 {
   // Globals live in memory; locals stay in registers.
@@ -108,30 +82,23 @@ export function decodeBlock(dcTable: usize, acTable: usize, block: usize): i32 {
   window <<= dc;
   let count = (bitCount | 56) - bitsOf(dc);
   let position = 0;
+  let pair = findPair(acTable, window);
   while (position < 63) {
     window |= load<u64>(at - 8) >> count;
     at -= (63 - count) >> 3;
-    count |= 56;
-    // A refill leaves 56 bits: enough for a pair, and then another or one symbol of any length.
-    let pair = pairAt(acTable, window);
-    if (fits(pair, position)) {
-      position = storePair(pair, position, block);
-      window <<= bitsOfPair(pair);
-      count -= bitsOfPair(pair);
-      if (position >= 63) break;
-      pair = pairAt(acTable, window);
-    }
-    if (fits(pair, position)) {
-      position = storePair(pair, position, block);
-      window <<= bitsOfPair(pair);
-      count -= bitsOfPair(pair);
-    } else {
-      const entry = checkedEntry(acTable, window);
-      position += stepOf(entry);
-      store<i16>(block + load<u8>(position, ZIGZAG), valueAfterCode(window, entry));
-      window <<= entry;
-      count -= bitsOf(entry);
-    }
+    // A symbol that is no part of a pair, or may end the block, is made into a pair of its own.
+    if (position + firstStepOf(pair) >= 63) pair = lonePair(window, checkedEntry(acTable, window));
+    const first = block + load<u8>(position + firstStepOf(pair), ZIGZAG);
+    position += bothStepsOf(pair);
+    const second = block + load<u8>(position, ZIGZAG);
+    const values = pair >> 32;
+    window <<= pair;
+    count = (count | 56) - bitsOf(<i32>pair);
+    // At least 25 bits remain. Looking ahead before storing matters where the processor may not
+    // speculate past stores, as in many virtual machines.
+    pair = findPair(acTable, window);
+    store<i16>(first, values);
+    store<i16>(second, values >> 16);
   }
 
   cursor = at;

@@ -1,28 +1,22 @@
 // Look-up tables for the Huffman codes and quantisers of baseline JPEG (ITU-T T.81, annex C).
 //
 // A symbol is a step along the zigzag and a value. Its entry has one byte each for the bits that
-// it takes, its step, its code's length, and 63 less its value's size.
+// it takes, its step, its code's length, and 63 less its value's size. A pair is the one or two
+// whole symbols that a run of bits begins with: a byte each for their bits, the first step and
+// both steps, and from bit 32 the two values.
 
 import { offsetInBlock } from "./idct";
 
-export const LOOKAHEAD = 11;
+const LOOKAHEAD = 11;
 
 // A table holds entries for short codes; pairs; limits, offsets and entries to search for long
 // codes; and the definition that it was built from.
-export const PAIRS: usize = 4 << LOOKAHEAD;
+const PAIRS: usize = 4 << LOOKAHEAD;
 const LIMITS: usize = PAIRS + (8 << LOOKAHEAD);
 const OFFSETS: usize = LIMITS + 4 * 18;
 const SYMBOLS: usize = OFFSETS + 4 * 18;
 const DEFINITION: usize = SYMBOLS + 4 * 256;
 export const TABLE_BYTES: usize = DEFINITION + 16 + 256;
-
-// A pair is the one or two whole symbols that a run of bits begins with. A lone symbol stands in
-// both places. Where not even one fits, the first step leaves the block.
-export const PAIR_BITS: usize = 0;
-export const FIRST_STEP: usize = 1;
-export const BOTH_STEPS: usize = 2;
-export const FIRST_VALUE: usize = 4;
-export const SECOND_VALUE: usize = 6;
 
 export const END_OF_BLOCK = 64;
 export const INVALID = 0;
@@ -56,7 +50,7 @@ export function bitsOf(entry: i32): i32 {
   return entry & 0xff;
 }
 
-export function stepOf(entry: i32): i32 {
+function stepOf(entry: i32): i32 {
   return (entry >> 8) & 0xff;
 }
 
@@ -79,6 +73,57 @@ export function findEntry(table: usize, window: u64): i32 {
     }
   }
   return INVALID;
+}
+
+export function findPair(table: usize, window: u64): u64 {
+  return load<u64>(table + 8 * <usize>(window >> (64 - LOOKAHEAD)), PAIRS);
+}
+
+export function firstStepOf(pair: u64): i32 {
+  return stepOf(<i32>pair);
+}
+
+export function bothStepsOf(pair: u64): i32 {
+  return <u32>pair >> 16;
+}
+
+function packPair(
+  bits: i32,
+  firstStep: i32,
+  bothSteps: i32,
+  firstValue: i32,
+  secondValue: i32,
+): u64 {
+  return (
+    ((<u64>((firstValue & 0xffff) | (secondValue << 16))) << 32) |
+    (bits | (firstStep << 8) | (bothSteps << 16))
+  );
+}
+
+/** One symbol, standing in both places. */
+export function lonePair(window: u64, entry: i32): u64 {
+  const value = valueAfterCode(window, entry);
+  return packPair(bitsOf(entry), stepOf(entry), stepOf(entry), value, value);
+}
+
+/** Where not even one symbol fits, the first step leaves the block, which the decoder checks for. */
+function pairAtTop(table: usize, window: u64): u64 {
+  const first = findEntry(table, window);
+  if (first === INVALID || bitsOf(first) > LOOKAHEAD) return END_OF_BLOCK << 8;
+  // Its first step only writes a zero over a zero, and keeps it clear of that check.
+  if (stepOf(first) === END_OF_BLOCK) return packPair(bitsOf(first), 1, END_OF_BLOCK, 0, 0);
+  const rest = window << first;
+  const second = findEntry(table, rest);
+  const bits = bitsOf(first) + bitsOf(second);
+  if (second === INVALID || bits > LOOKAHEAD) return lonePair(window, first);
+  const steps = stepOf(first) + stepOf(second);
+  return packPair(
+    bits,
+    stepOf(first),
+    steps,
+    valueAfterCode(window, first),
+    valueAfterCode(rest, second),
+  );
 }
 
 function fillCodes(definition: usize, table: usize): void {
@@ -104,26 +149,7 @@ function fillCodes(definition: usize, table: usize): void {
 
 function fillPairs(table: usize): void {
   for (let slot = 0; slot < 1 << LOOKAHEAD; slot++) {
-    const window = (<u64>slot) << (64 - LOOKAHEAD);
-    const first = findEntry(table, window);
-    const rest = window << bitsOf(first);
-    const second = findEntry(table, rest);
-    const hasFirst = first !== INVALID && bitsOf(first) <= LOOKAHEAD;
-    const hasSecond =
-      second !== INVALID &&
-      stepOf(first) !== END_OF_BLOCK &&
-      bitsOf(first) + bitsOf(second) <= LOOKAHEAD;
-    const pair = table + PAIRS + 8 * slot;
-    store<u8>(pair + PAIR_BITS, bitsOf(first) + (hasSecond ? bitsOf(second) : 0));
-    // A lone end of block is given a first step that is harmless, and so stays on the fast path.
-    const firstStep = stepOf(first) === END_OF_BLOCK ? 1 : stepOf(first);
-    store<u8>(pair + FIRST_STEP, hasFirst ? firstStep : END_OF_BLOCK);
-    store<u8>(pair + BOTH_STEPS, stepOf(first) + (hasSecond ? stepOf(second) : 0));
-    store<i16>(pair + FIRST_VALUE, valueAfterCode(window, first));
-    store<i16>(
-      pair + SECOND_VALUE,
-      hasSecond ? valueAfterCode(rest, second) : valueAfterCode(window, first),
-    );
+    store<u64>(table + 8 * slot, pairAtTop(table, (<u64>slot) << (64 - LOOKAHEAD)), PAIRS);
   }
 }
 

@@ -29,6 +29,7 @@ export const IMAGE_QUERY = {
   // Refused, not ignored: a client that asks for more would otherwise get the wrong pixels.
   frame: { type: "integer", minimum: 0, maximum: 0 },
   style: { enum: ["", "{}"] },
+  fill: { enum: ["", "none"] },
 } as const;
 
 /** RFC 6266, in the form that can carry any name. */

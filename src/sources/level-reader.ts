@@ -11,6 +11,8 @@ import {
   relativeTo,
   type Size,
 } from "../core/geometry.ts";
+import { LIMITS } from "../core/limits.ts";
+import { clamp } from "../core/numbers.ts";
 import {
   allocateRaster,
   copyOf,
@@ -18,8 +20,9 @@ import {
   type PixelSink,
   paste,
   type Raster,
+  SAMPLE_ARRAYS,
 } from "../core/raster.ts";
-import type { TileSource } from "./tile-source.ts";
+import type { SourceInfo, TileSource } from "./tile-source.ts";
 
 export interface TileOptions {
   /** The most memory that decoded tiles may hold. Default 64 MiB, or more for a wide stripped TIFF. */
@@ -31,9 +34,15 @@ export interface TileOptions {
 const DEFAULT_CACHE_BYTES = 64 * 2 ** 20;
 /** Strips span the slide, so a sweep decodes each again for every region unless this many rows fit. */
 const STRIP_BAND_ROWS = 1280;
-const MAX_DEFAULT_CACHE_BYTES = 512 * 2 ** 20;
+
 const REMEMBERED_READS = 4;
 const CONCURRENT_READS = 16;
+
+function defaultCacheBytes({ levels: [base], channels, sampleType }: SourceInfo): number {
+  const rowBytes = base.tileWidth * channels * SAMPLE_ARRAYS[sampleType].BYTES_PER_ELEMENT;
+  const rows = Math.min(base.height, STRIP_BAND_ROWS + 2 * base.tileHeight);
+  return clamp(rows * rowBytes, DEFAULT_CACHE_BYTES, LIMITS.tileBytes);
+}
 
 /**
  * Assembles regions of a level from tiles.
@@ -52,16 +61,11 @@ export class LevelReader {
   readonly #recent: Set<string>[] = [];
 
   constructor(name: string, source: TileSource, { cacheBytes, skipBadTiles = false }: TileOptions) {
-    const { levels, channels } = source.info;
-    const bandBytes = Math.min(
-      MAX_DEFAULT_CACHE_BYTES,
-      STRIP_BAND_ROWS * levels[0].tileWidth * channels,
-    );
     this.#name = name;
     this.#source = source;
     this.#skipBadTiles = skipBadTiles;
     this.#cache = new LRUCache({
-      maxSize: Math.max(1, cacheBytes ?? Math.max(DEFAULT_CACHE_BYTES, bandBytes)),
+      maxSize: Math.max(1, cacheBytes ?? defaultCacheBytes(source.info)),
       sizeCalculation: ({ data }) => data.buffer.byteLength,
     });
   }

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { checkInteger, checkPositive } from "../core/checks.ts";
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import {
@@ -300,6 +301,8 @@ export class Slide implements Size {
         part.x - rect.x,
         part.y - rect.y,
       );
+      // Local reads never wait, so a long reduction would otherwise stall a server.
+      await setImmediate();
     }
     return result;
   }

@@ -24,7 +24,7 @@ interface Ellipse {
 }
 
 const GLAND_SPACING = 210;
-const STROMAL_CELL_SPACING = 34;
+const STROMAL_CELL_SPACING = 38;
 
 /** Visits the pixels of an ellipse with their distance from its centre, which is 1 at its edge. */
 function fillEllipse(
@@ -166,6 +166,6 @@ export function drawSection(size: Size, random: Random): Section {
   const painter = new Painter(size, random);
   painter.stroma();
   painter.scatter(GLAND_SPACING, 16, 110, (x, y) => painter.gland(x, y));
-  painter.scatter(STROMAL_CELL_SPACING, 7, 24, (x, y) => painter.stromalCell(x, y));
+  painter.scatter(STROMAL_CELL_SPACING, 14, 24, (x, y) => painter.stromalCell(x, y));
   return painter.section;
 }

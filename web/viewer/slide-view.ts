@@ -42,6 +42,7 @@ function createViewer(
     showNavigationControl: false,
     showNavigator: true,
     navigatorAutoFade: false,
+    navigatorOpacity: 1,
     navigatorSizeRatio: 0.16,
     navigatorBackground: "#fff",
     navigatorBorderColor: "#c7c5d1",
