@@ -71,7 +71,10 @@ function checkedEntry(table: usize, window: u64): i32 {
   return END_OF_BLOCK << 8;
 }
 
-/** Decodes one block's AC coefficients into `block`, which must be zeroed. Returns the DC difference. */
+/**
+ * Decodes one block's AC coefficients into `block`, which must be zeroed, and returns the DC
+ * difference. With `block` 0 it only steps over them.
+ */
 export function decodeBlock(dcTable: usize, acTable: usize, block: usize): i32 {
   // Globals live in memory; locals stay in registers.
   let at = cursor;
@@ -88,17 +91,18 @@ export function decodeBlock(dcTable: usize, acTable: usize, block: usize): i32 {
     at -= (63 - count) >> 3;
     // A symbol that is no part of a pair, or may end the block, is made into a pair of its own.
     if (position + firstStepOf(pair) >= 63) pair = lonePair(window, checkedEntry(acTable, window));
-    const first = block + load<u8>(position + firstStepOf(pair), ZIGZAG);
-    position += bothStepsOf(pair);
-    const second = block + load<u8>(position, ZIGZAG);
-    const values = pair >> 32;
-    window <<= pair;
-    count = (count | 56) - bitsOf(<i32>pair);
-    // At least 25 bits remain. Looking ahead before storing matters where the processor may not
-    // speculate past stores, as in many virtual machines.
+    const current = pair;
+    window <<= current;
+    count = (count | 56) - bitsOf(<i32>current);
+    // At least 25 bits remain, so the next look-up need not wait for a refill.
     pair = findPair(acTable, window);
-    store<i16>(first, values);
-    store<i16>(second, values >> 16);
+    if (block !== 0) {
+      const first = block + load<u8>(position + firstStepOf(current), ZIGZAG);
+      const second = block + load<u8>(position + bothStepsOf(current), ZIGZAG);
+      store<i16>(first, current >> 32);
+      store<i16>(second, current >> 48);
+    }
+    position += bothStepsOf(current);
   }
 
   cursor = at;

@@ -15,9 +15,9 @@ const RECORD_BYTES: usize = 16;
 
 const TABLES = memory.data(6 * <i32>TABLE_BYTES, 16);
 const QUANTISERS = memory.data(3 * 128, 16);
-/** With a spare slot. Blocks that are only stepped over go to the second, which is never read. */
+/** With a spare slot. */
 const BLOCK = memory.data(144, 16);
-const DISCARDED = memory.data(144, 16);
+
 const PREDICTORS = memory.data(12, 4);
 
 const DECODED = 0;
@@ -39,7 +39,7 @@ function decodeBlocks(
   let dc = load<i32>(PREDICTORS + 4 * component);
   for (let y = 0; y < down; y++) {
     for (let x = 0; x < across; x++) {
-      dc += decodeBlock(tables, tables + TABLE_BYTES, target !== 0 ? BLOCK : DISCARDED);
+      dc += decodeBlock(tables, tables + TABLE_BYTES, target !== 0 ? BLOCK : 0);
       if (target === 0) continue;
       store<i16>(BLOCK, dc);
       inverseTransform(BLOCK, QUANTISERS + 128 * component, target + 8 * (y * stride + x), stride);

@@ -5,6 +5,7 @@ import { HistoloomError, messageOf } from "../core/errors.ts";
 import { metadataOf } from "../sources/metadata.ts";
 import { withSlide } from "../sources/open.ts";
 import { removePartialFiles } from "../storage/atomic.ts";
+import { fileNameOf } from "../storage/locations.ts";
 import {
   type SlideRecord,
   type StepName,
@@ -109,7 +110,10 @@ async function runSteps(
   }
   const { areaMm2 = 0, inkMm2 = 0 } = steps.tissue?.summary ?? {};
   if (areaMm2 > 0) return folder.updateRecord({ status: "done", error: null });
-  return folder.updateRecord({ status: "empty", error: emptySlideMessage(slide.name, inkMm2) });
+  return folder.updateRecord({
+    status: "empty",
+    error: emptySlideMessage(fileNameOf(job.location), inkMm2),
+  });
 }
 
 /** Runs those of the `wanted` steps that are missing or outdated. A failure is recorded, not thrown. */

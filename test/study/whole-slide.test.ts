@@ -120,7 +120,8 @@ describeWith(["../shared"], "real slides", () => {
     const paths = ["CMU-1-Small-Region.svs", "tcga-cr-7395-01a-01-ts1.svs"].map((name) =>
       shared(`formats/slides/${name}`),
     );
-    const { slides } = await runStudy(paths, temp("real"), { mpp: 0.5 });
+    // The lymphocytes of the second are about 6 pixels across.
+    const { slides } = await runStudy(paths, temp("real"), { mpp: 1 });
     expect(slides).toMatchObject([
       { status: "done", mpp: 0.499 },
       { status: "done", mpp_origin: "user" },

@@ -14,6 +14,8 @@ export interface ViewEvents {
   onError(message: string): void;
 }
 
+const SETTLE_MS = 80;
+
 function createOverlay(layer: Layer, host: OverlayHost): Overlay {
   if (layer === "tissue") return tissueOverlay(host);
   return layer === "nuclei" ? nucleiOverlay(host) : artefactOverlay(host, layer);
@@ -64,6 +66,8 @@ export class SlideView {
   /** An overlay is made, and so loaded, when it is first shown. */
   readonly #overlays = new Map<Layer, Overlay>();
   #shown: readonly Layer[] = [];
+  #drawn: View | undefined;
+  #drawTimer: number | undefined;
 
   constructor(element: HTMLElement, item: Item, metadata: SlideMetadata, events: ViewEvents) {
     const { signal } = this.#abort;
@@ -77,11 +81,11 @@ export class SlideView {
       signal,
       load: (work, keep) =>
         work.then(keep).then(
-          () => signal.aborted || this.#viewer.forceRedraw(),
+          () => this.#drawAfter(0),
           (error) => signal.aborted || events.onError(messageOf(error)),
         ),
     };
-    this.#viewer.addHandler("update-viewport", () => this.#draw());
+    this.#viewer.addHandler("update-viewport", () => this.#followViewport());
     this.#viewer.addHandler("tile-load-failed", () =>
       events.onError("Part of this slide could not be read."),
     );
@@ -97,7 +101,7 @@ export class SlideView {
       if (!this.#overlays.has(layer)) this.#overlays.set(layer, createOverlay(layer, this.#host));
     }
     this.#shown = layers;
-    this.#viewer.forceRedraw();
+    this.#drawAfter(0);
   }
 
   zoomBy(factor: number): void {
@@ -128,12 +132,32 @@ export class SlideView {
     return { rect, zoom: viewport.getContainerSize().x / rect.width };
   }
 
+  /** While the slide moves, the last drawing moves with it, which costs nothing however full it is. */
+  #followViewport(): void {
+    const { rect, zoom } = this.#currentView();
+    const drawn = this.#drawn ?? { rect, zoom };
+    const shift = `${(drawn.rect.x - rect.x) * zoom}px, ${(drawn.rect.y - rect.y) * zoom}px`;
+    this.#canvas.style.transform = `translate(${shift}) scale(${zoom / drawn.zoom})`;
+    this.#events.onZoom(zoom);
+    this.#drawAfter(SETTLE_MS);
+  }
+
+  #drawAfter(milliseconds: number): void {
+    clearTimeout(this.#drawTimer);
+    this.#drawTimer = window.setTimeout(
+      () => this.#abort.signal.aborted || this.#draw(),
+      milliseconds,
+    );
+  }
+
   #draw(): void {
     const view = this.#currentView();
+    const { x: width, y: height } = this.#viewer.viewport.getContainerSize();
     const canvas = this.#canvas;
     // Setting the size also clears the canvas.
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
+    canvas.width = width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
+    canvas.style.cssText = `width: ${width}px; height: ${height}px`;
     const context = canvas.getContext("2d") as CanvasRenderingContext2D;
     const scale = view.zoom * devicePixelRatio;
     context.setTransform(scale, 0, 0, scale, -view.rect.x * scale, -view.rect.y * scale);
@@ -142,6 +166,6 @@ export class SlideView {
       this.#overlays.get(layer)?.(context, view);
       context.restore();
     }
-    this.#events.onZoom(view.zoom);
+    this.#drawn = view;
   }
 }
