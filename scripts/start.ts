@@ -3,6 +3,7 @@
 
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
+import { basename, resolve } from "node:path";
 import { packagePath } from "../src/core/package.ts";
 
 /** npm moves to the package's root, but the user's paths start from where they typed. */
@@ -14,12 +15,14 @@ function histoloom(...args: string[]): number | null {
 }
 
 const args = process.argv.slice(2);
-const study = packagePath(args.length > 0 ? "study" : "demo/synthetic-study");
 if (args.length === 0) {
-  const slides = packagePath("demo/synthetic-slides");
-  if (histoloom("synthesize", "-o", slides) !== 0) process.exit(1);
+  const slides = packagePath("studies/synthetic-slides");
+  const isDrawn = existsSync(packagePath("studies/synthetic-slides-study"));
+  if (!(isDrawn && existsSync(slides)) && histoloom("synthesize", "-o", slides) !== 0)
+    process.exit(1);
   args.push(slides);
 }
+const study = packagePath(`studies/${basename(resolve(cwd ?? "", args[0]))}-study`);
 
 // Status 1 means that some slide failed. The rest are still worth looking at.
 const status = histoloom("run", ...args, "-o", study);

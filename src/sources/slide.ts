@@ -1,30 +1,13 @@
-import { setImmediate } from "node:timers/promises";
 import { checkInteger, checkPositive } from "../core/checks.ts";
 import { HistoloomError, hasCode } from "../core/errors.ts";
-import {
-  areaOf,
-  boundsOf,
-  fitWithin,
-  gridCells,
-  intersect,
-  type Rect,
-  reducedSize,
-  type Size,
-  scaleRect,
-} from "../core/geometry.ts";
-import {
-  createRaster,
-  paste,
-  type Raster,
-  type RgbImage,
-  type SampleType,
-} from "../core/raster.ts";
+import { boundsOf, fitWithin, type Rect, type Size, scaleRect } from "../core/geometry.ts";
+import { createRaster, type Raster, type RgbImage, type SampleType } from "../core/raster.ts";
 import { toRgb } from "../imaging/colour.ts";
-import { planResampling, resample } from "../imaging/resample.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import { LevelReader, type TileOptions } from "./level-reader.ts";
-import { describeLevels, type Level, levelForDownsample } from "./levels.ts";
+import { describeLevels, type Level } from "./levels.ts";
 import { choosePixelSize, type ScaleOptions } from "./pixel-size.ts";
+import { type Pyramid, readAtScales, type Scales } from "./scaled-reader.ts";
 import type { PixelSize, TileAddress, TileSource } from "./tile-source.ts";
 
 export interface OpenOptions extends ScaleOptions, TileOptions {}
@@ -46,12 +29,6 @@ export interface RegionRequest extends Rect, ReadOptions {
 }
 
 type Pixels<Options> = Options extends { rgb: true } ? RgbImage : Raster;
-
-/** Resampling holds about this many source pixels at a time. */
-const BLOCK_SIDE = 2048;
-/** Steeper reductions go in stages, so that one output pixel never needs a whole slide in memory. */
-const MAX_RATIO = 256;
-const STAGE_RATIO = 16;
 
 function checkRect({ x, y, width, height }: Rect): void {
   checkInteger("x", x);
@@ -94,9 +71,9 @@ export class Slide implements Size {
   readonly #bytes: ByteSource;
   readonly #source: TileSource;
   readonly #reader: LevelReader;
-  #isClosed = false;
+  #isClosed: boolean = false;
 
-  /** Use `openSlide`. */
+  /** @internal */
   constructor(bytes: ByteSource, source: TileSource, options: OpenOptions) {
     const { info } = source;
     const { pixelSize, warnings } = choosePixelSize(info.pixelSizes, options);
@@ -173,13 +150,7 @@ export class Slide implements Size {
     options?: Options,
   ): Promise<Pixels<Options>> {
     checkPositive("downsample", downsample);
-    checkRect(scaledRect);
-    return (await this.#readReduced(
-      downsample,
-      downsample,
-      scaledRect,
-      options ?? {},
-    )) as Pixels<Options>;
+    return this.#readAtScales({ scaleX: downsample, scaleY: downsample }, scaledRect, options);
   }
 
   /** Reads a rectangle given in level-0 pixels, resampled to exactly `size`. */
@@ -190,14 +161,8 @@ export class Slide implements Size {
   ): Promise<Pixels<Options>> {
     const scaleX = rect.width / size.width;
     const scaleY = rect.height / size.height;
-    const scaled = {
-      x: Math.round(rect.x / scaleX),
-      y: Math.round(rect.y / scaleY),
-      width: size.width,
-      height: size.height,
-    };
-    checkRect(scaled);
-    return (await this.#readReduced(scaleX, scaleY, scaled, options ?? {})) as Pixels<Options>;
+    const origin = { x: Math.round(rect.x / scaleX), y: Math.round(rect.y / scaleY) };
+    return this.#readAtScales({ scaleX, scaleY }, { ...boundsOf(size), ...origin }, options);
   }
 
   /** The whole slide in RGB, as large as fits the limits. */
@@ -219,7 +184,7 @@ export class Slide implements Size {
     return toRgb(await read(), false);
   }
 
-  /** A stored tile as a JPEG file, if it can be had without decoding. */
+  /** @internal A stored tile as a JPEG file, if it can be had without decoding. */
   async readStoredJpeg(tile: TileAddress): Promise<Uint8Array | undefined> {
     this.#checkOpen();
     // A damaged tile is left to the decoding path, which reports or skips it.
@@ -229,7 +194,7 @@ export class Slide implements Size {
     });
   }
 
-  /** Samples of this slide as 8-bit RGB, with transparency on white. */
+  /** @internal Samples of this slide as 8-bit RGB, with transparency on white. */
   toRgb(pixels: Raster): RgbImage {
     return toRgb(pixels, this.#source.info.hasAlpha);
   }
@@ -256,54 +221,18 @@ export class Slide implements Size {
     throw new HistoloomError("invalid-argument", message);
   }
 
-  async #readReduced(
-    scaleX: number,
-    scaleY: number,
+  #readAtScales<Options extends ReadOptions>(
+    scales: Scales,
     rect: Rect,
-    options: ReadOptions,
-  ): Promise<Raster> {
-    const level = levelForDownsample(this.levels, Math.min(scaleX, scaleY));
-    const isNative = scaleX === level.scaleX && scaleY === level.scaleY;
-    if (isNative && areaOf(intersect(rect, boundsOf(level))) === areaOf(rect)) {
-      return this.readLevel(level.index, rect, options);
-    }
-
-    const stage = Math.min(scaleX, scaleY) / STAGE_RATIO;
-    const isStaged = Math.min(scaleX, scaleY) > MAX_RATIO * level.downsample;
-    const source = isStaged ? { ...reducedSize(this, stage), scaleX: stage, scaleY: stage } : level;
-    const readSource = (part: Rect): Promise<Raster> =>
-      isStaged
-        ? this.#readReduced(stage, stage, part, options)
-        : this.readLevel(level.index, part, options);
-
-    const ratioX = scaleX / source.scaleX;
-    const ratioY = scaleY / source.scaleY;
-    // Blocks are as wide as a strip, so that each strip is decoded once.
-    const blockWidth = Math.max(BLOCK_SIDE, level.tileWidth);
-    const block = {
-      width: Math.ceil(blockWidth / Math.max(1, ratioX)),
-      height: Math.ceil(BLOCK_SIDE ** 2 / blockWidth / Math.max(1, ratioY)),
+    options?: Options,
+  ): Promise<Pixels<Options>> {
+    checkRect(rect);
+    const pyramid: Pyramid = {
+      levels: this.levels,
+      read: (level, part) => this.readLevel(level, part, options),
+      background: (part) =>
+        options?.rgb ? createRaster(part, 3, "uint8", 255) : this.#reader.background(part),
     };
-    const extent = {
-      width: Math.ceil(this.width / scaleX),
-      height: Math.ceil(this.height / scaleY),
-    };
-    const inside = intersect(rect, boundsOf(extent));
-    const result = options.rgb
-      ? createRaster(rect, 3, "uint8", 255)
-      : this.#reader.background(rect);
-    for (const cell of gridCells(boundsOf(inside), block)) {
-      const part = { ...cell, x: inside.x + cell.x, y: inside.y + cell.y };
-      const plan = planResampling(source, part, ratioX, ratioY);
-      paste(
-        result,
-        resample(await readSource(plan.source), plan),
-        part.x - rect.x,
-        part.y - rect.y,
-      );
-      // Local reads never wait, so a long reduction would otherwise stall a server.
-      await setImmediate();
-    }
-    return result;
+    return readAtScales(pyramid, scales, rect) as Promise<Pixels<Options>>;
   }
 }

@@ -1,8 +1,10 @@
 import { readSync } from "node:fs";
 import { access, open, readFile } from "node:fs/promises";
-import { HistoloomError, hasCode } from "../core/errors.ts";
+import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { availableLength, type ByteSource } from "./byte-source.ts";
 import { explainFileErrors } from "./file-errors.ts";
+
+import { decodeText } from "./text.ts";
 
 export async function openFile(path: string): Promise<ByteSource> {
   const handle = await explainFileErrors("read", path, () => open(path, "r"));
@@ -40,14 +42,23 @@ export function exists(path: string): Promise<boolean> {
   );
 }
 
+/** Undefined if the file is not there. */
+export async function readText(path: string): Promise<string | undefined> {
+  try {
+    return decodeText(await explainFileErrors("read", path, () => readFile(path)));
+  } catch (error) {
+    if (hasCode(error, "not-found")) return undefined;
+    throw error;
+  }
+}
+
 /** A JSON file that we wrote, or undefined if it is not there. */
 export async function readJson<T>(path: string): Promise<T | undefined> {
+  const text = await readText(path);
   try {
-    return JSON.parse(await explainFileErrors("read", path, () => readFile(path, "utf8")));
+    return text === undefined ? undefined : JSON.parse(text);
   } catch (cause) {
-    if (hasCode(cause, "not-found")) return undefined;
-    if (!(cause instanceof SyntaxError)) throw cause;
-    const message = `${path} is not valid JSON. Delete it, and run the command that wrote it again.`;
+    const message = `${path} is not valid JSON (${messageOf(cause)}). Mend it, or delete it and run the study again.`;
     throw new HistoloomError("corrupt", message, { cause });
   }
 }

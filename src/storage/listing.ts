@@ -2,6 +2,9 @@ import { readdir, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { explainFileErrors } from "./file-errors.ts";
 
+/** With the folders that systems keep at the root of a disk, which few may read. */
+const HIDDEN = /^(\..*|lost\+found|\$RECYCLE\.BIN|System Volume Information)$/s;
+
 export function isFolder(path: string): Promise<boolean> {
   return stat(path).then(
     (stats) => stats.isDirectory(),
@@ -28,7 +31,7 @@ export async function listFiles(
     visited.add(real);
     const entries = await readdir(folder, { withFileTypes: true });
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      if (entry.name.startsWith(".")) continue;
+      if (HIDDEN.test(entry.name)) continue;
       const path = join(folder, entry.name);
       const isSubfolder = entry.isSymbolicLink() ? await isFolder(path) : entry.isDirectory();
       if (!isSubfolder) files.push(path);

@@ -4,7 +4,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { sum } from "../core/numbers.ts";
 import { VERSION } from "../core/package.ts";
 import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
-import { exists } from "../storage/file.ts";
+import { exists, readText } from "../storage/file.ts";
 import { writeCohortFiles } from "./cohort-files.ts";
 import { assignIds, findSlides, isMissing } from "./inputs.ts";
 import { withExecutor } from "./pool.ts";
@@ -13,7 +13,7 @@ import { FORMAT_VERSION, type SlideEntry, type StepName } from "./results.ts";
 import { resolveSettings, type Settings } from "./settings.ts";
 import { STEPS } from "./steps/index.ts";
 import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
-import { rowOf, type SlideRow } from "./table.ts";
+import { COLUMNS, rowOf, type SlideRow } from "./table.ts";
 import type { Executor } from "./tasks.ts";
 
 export interface RunProgress {
@@ -43,6 +43,8 @@ export interface RunResult {
 }
 
 async function checkNothingIsOverwritten(path: string): Promise<void> {
+  // A study that has only lost its manifest is still ours.
+  if ((await readText(join(path, TABLE)))?.startsWith(COLUMNS.slice(0, 5).join())) return;
   for (const name of [TABLE, REPORT]) {
     if (await exists(join(path, name))) {
       const message = `${path} is not a study, and its ${name} would be overwritten. Choose another output folder.`;

@@ -82,6 +82,18 @@ test("a lost file and a damaged record are made again", async () => {
   expect(describeFiles(temp("mended"))).toEqual(describeFiles(temp("unbroken")));
 });
 
+test("a manifest that an editor saved with a byte-order mark opens, and a lost one is made again", async () => {
+  cpSync(temp("unbroken"), temp("edited"), { recursive: true });
+  const text = `\uFEFF${JSON.stringify(readJsonFile(temp("edited", "study.json")))}`;
+  for (const encoding of ["utf8", "utf16le"]) {
+    temp.write("edited/study.json", Buffer.from(text, encoding));
+    expect(await statusesOf("edited")).toEqual(["a done", "b done"]);
+  }
+  rmSync(temp("edited", "study.json"));
+  await run(["slides"], "edited");
+  expect(describeFiles(temp("edited"))).toEqual(describeFiles(temp("unbroken")));
+});
+
 test("pitfall 1: one slide's pixel size can be overridden, which redoes that slide alone", async () => {
   const redone = await filesRedone("scaled", () => run(["slides"], "scaled", { mppFor: { b: 1 } }));
   expect(new Set(redone.map((name) => name[0]))).toEqual(new Set("b"));
