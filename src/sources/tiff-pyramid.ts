@@ -3,7 +3,7 @@
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import { areaOf } from "../core/geometry.ts";
 import type { Raster } from "../core/raster.ts";
-import type { TiffDirectory } from "../formats/tiff/directories.ts";
+import { damagedTiff, type TiffDirectory } from "../formats/tiff/directories.ts";
 import { TiffImage } from "../formats/tiff/image.ts";
 import { readTiffSize } from "../formats/tiff/layout.ts";
 import { PHOTOMETRIC, type Tag } from "../formats/tiff/tags.ts";
@@ -84,6 +84,15 @@ function asBadTile(cause: unknown): never {
     : cause;
 }
 
+async function readAssociatedImage(page: TiffDirectory, name: string): Promise<Raster> {
+  const image = await TiffImage.open(page);
+  return image.readAll().catch((cause) => {
+    throw hasCode(cause, "corrupt")
+      ? damagedTiff(page.file, `in its ${name}, ${cause.message}`)
+      : cause;
+  });
+}
+
 export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource> {
   const [directory] = dialect.levels;
   const all = await Promise.all(dialect.levels.map(TiffImage.open));
@@ -94,7 +103,7 @@ export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource>
   );
   const associatedImages = new Map<string, () => Promise<Raster>>();
   for (const [name, page] of dialect.associated ?? []) {
-    associatedImages.set(name, async () => (await TiffImage.open(page)).readAll());
+    associatedImages.set(name, () => readAssociatedImage(page, name));
   }
   return {
     info: {

@@ -9,6 +9,7 @@ import { encodeImage } from "../formats/images.ts";
 import type { Slide } from "../sources/slide.ts";
 import { beginFile, type PendingFile } from "../storage/atomic.ts";
 import { openFile } from "../storage/file.ts";
+import { decodeText } from "../storage/text.ts";
 import { FILES, type NucleiBlock, type NucleiIndex } from "./results.ts";
 import type { SlideFolder } from "./slide-folder.ts";
 
@@ -83,7 +84,7 @@ export class NucleiWriter {
 
 /** One block of the index, as a GeoJSON feature collection in UTF-8. */
 export async function readNucleiBlock(folder: SlideFolder, block: number): Promise<Buffer> {
-  const { blocks }: NucleiIndex = JSON.parse((await folder.read(FILES.nucleiIndex)).toString());
+  const { blocks }: NucleiIndex = JSON.parse(decodeText(await folder.read(FILES.nucleiIndex)));
   if (!(block in blocks))
     throw new HistoloomError("not-found", `There is no block ${block} of nuclei.`);
   const file = await openFile(folder.pathOf(FILES.nuclei));

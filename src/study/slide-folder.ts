@@ -31,7 +31,7 @@ export class SlideFolder {
     }
   }
 
-  read(name: string): Promise<Buffer> {
+  read(name: string): Promise<Uint8Array> {
     return explainFileErrors("read", this.pathOf(name), () => readFile(this.pathOf(name)));
   }
 

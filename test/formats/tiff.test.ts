@@ -9,7 +9,7 @@ import { boundsOf } from "../../src/core/geometry.ts";
 import { bytesOf } from "../../src/core/raster.ts";
 import { openSlide, withSlide } from "../../src/sources/open.ts";
 import { digest, temporaryFolder } from "../support/files.ts";
-import { noise } from "../support/images.ts";
+import { largestDifference, noise } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { python } from "../support/programs.ts";
 import { buildTiff, jpegPage, rawPage } from "../support/tiff.ts";
@@ -169,3 +169,32 @@ async function expectMutantsHandled(original) {
     { seed: 13, numRuns: 400 },
   );
 }
+
+describeWith(["python:PIL", "python:openslide"], "JPEG 2000 from another encoder", () => {
+  test("Aperio's YCbCr without subsampling has OpenSlide's colours, and a cut tile is named", async () => {
+    python(
+      `import PIL.Image
+planes = np.random.default_rng(1).integers(60, 200, (64, 64, 3), "u1")
+PIL.Image.fromarray(planes).save(args[0], mct=0)`,
+      temp("tile.j2k"),
+    );
+    const tile = readFileSync(temp("tile.j2k"));
+    const write = (bytes) => {
+      const tags = {
+        Compression: 33003,
+        ImageDescription: "Aperio",
+        PlanarConfiguration: 1,
+        tiles: [bytes],
+      };
+      return temp.write("ycbcr.svs", buildTiff([rawPage(noise(64, 64, 3), 64, tags)]));
+    };
+    const expected = python(
+      `import openslide
+print(list(openslide.OpenSlide(args[0]).read_region((0, 0), 0, (64, 64)).convert("RGB").tobytes()))`,
+      write(tile),
+    );
+    expect(largestDifference((await readAll(write(tile))).data, expected)).toBeLessThanOrEqual(1);
+    await expect(readAll(write(tile.subarray(0, 900)))).rejects.toMatchObject({ code: "bad-tile" });
+    await expectMutantsHandled(readFileSync(write(tile)));
+  });
+});

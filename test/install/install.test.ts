@@ -1,6 +1,6 @@
 // These install from the npm registry, so they run as `npm run test:install`.
 
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { cpSync, existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
@@ -27,8 +27,11 @@ const env = {
   npm_config_audit: "false",
   PORT: "0",
 };
-const exec = (cwd, command, ...args) =>
-  execFileSync(command, args, { cwd, env, stdio: "pipe" }).toString();
+const exec = (cwd, command, ...args) => {
+  const { status, stdout, stderr } = spawnSync(command, args, { cwd, env, encoding: "utf8" });
+  expect(status, `${command} ${args.join(" ")}\n${stdout}${stderr}`).toBe(0);
+  return stdout;
+};
 
 /** Starts something that serves, and checks its page and its tiles. Returns its items. */
 async function expectServing(cwd, command, ...args) {

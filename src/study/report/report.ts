@@ -85,7 +85,7 @@ async function slideCard(study: Study, row: SlideRow): Promise<Markup> {
   const folder = study.folderOf(row.slide_id);
   const picture = async (name: string, description: string): Promise<Markup | false> =>
     (await folder.hasAll([name])) &&
-    html`<img alt="${description}" src="data:image/jpeg;base64,${(await folder.read(name)).toString("base64")}">`;
+    html`<img alt="${description}" src="data:image/jpeg;base64,${Buffer.from(await folder.read(name)).toString("base64")}">`;
   const shares = ARTEFACTS.map(
     (layer) =>
       html`<div><dt>${swatch(layer)}${LAYERS[layer].label}</dt><dd>${formatShare(row[layer])}</dd></div>`,
