@@ -51,7 +51,7 @@ export function difference(a: Mask, b: Mask): Mask {
   return combine(a, b, (inA, inB) => inA && !inB);
 }
 
-export function invert(mask: Mask): Mask {
+function invert(mask: Mask): Mask {
   return combine(mask, mask, (isSet) => !isSet);
 }
 

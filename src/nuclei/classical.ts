@@ -22,7 +22,7 @@ const STAIN_VECTORS: StainMatrix = [
 const OTSU_FACTOR = 1.3;
 
 /** 10 to 40 pixels at 20×. */
-export const NUCLEUS_DIAMETER_MICRONS = { min: 5, max: 20 } as const;
+const NUCLEUS_DIAMETER_MICRONS = { min: 5, max: 20 } as const;
 
 export interface NucleiOptions {
   /** Microns per pixel of the image. The method was made for about 0.5. */

@@ -2,7 +2,7 @@ import { checkChoice, checkPositive } from "../core/checks.ts";
 import { STAINS, type Staining } from "../imaging/stains.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
 
-export const OPTIONAL_STEPS = ["patches", "nuclei"] as const;
+const OPTIONAL_STEPS = ["patches", "nuclei"] as const;
 
 export interface Settings {
   /** Microns per pixel, for slides that record none. */

@@ -58,7 +58,7 @@ const CELL_RADIUS_MICRONS = 8;
 
 /** How far from certain ink the likely kind is followed, in pixels. */
 const REACH = 24;
-const RIM = 3;
+const RIM = 8;
 
 function findCores(appearance: Appearance, foreground: Mask, pen: Pen, mpp: number): Mask {
   const radius = clamp(CELL_RADIUS_MICRONS / mpp, 1, pen.maxCoreRadius);
@@ -83,17 +83,15 @@ function findStrokes(appearance: Appearance, foreground: Mask, pen: Pen, mpp: nu
   return union(strokes, patches.select(isInked));
 }
 
-/** What is left beside a stroke is ink too, if it is only a rim or has no structure. */
+/** What is left beside a stroke is ink too, if it is only a rim or is dark and has no structure. */
 function findSmudges(appearance: Appearance, foreground: Mask, strokes: Mask): Mask {
   const leftovers = new Components(difference(foreground, strokes), 8);
   const areas = leftovers.areas();
   const onRim = leftovers.overlaps(dilate(strokes, disc(RIM)));
-  const textured = leftovers.overlaps(
-    appearance.where((_r, _g, _b, texture) => texture > TEXTURED),
-  );
+  const isPooled: PixelRule = (r, g, b, texture) => r + g + b > 2.4 && texture < TEXTURED;
+  const pooled = leftovers.overlaps(appearance.where(isPooled));
   return leftovers.select(
-    (label) =>
-      onRim[label] > 0 && (onRim[label] > areas[label] / 2 || textured[label] < areas[label] / 4),
+    (label) => onRim[label] > 0 && Math.max(onRim[label], pooled[label]) > areas[label] / 2,
   );
 }
 

@@ -46,6 +46,11 @@ test.each([
   expect(detectPair(EOSIN, flat(pen))).toMatchObject({ tissue: [1, 0], ink: [0, 1] });
 });
 
+test("even tissue stays tissue where a pen crosses it", () => {
+  const crossed = (x) => (x > 74 && x < 87 ? [40, 160, 130] : [225, 140, 190]);
+  expect(detectPair(crossed, flat(GLASS))).toMatchObject({ tissue: [0.9, 0], ink: [0.1, 0] });
+});
+
 test("pen colours can be kept, for stains that have them", () => {
   expect(detectPair(EOSIN, textured([40, 160, 130]), { keepInk: true })).toMatchObject({
     tissue: [1, 1],
