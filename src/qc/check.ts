@@ -2,8 +2,6 @@ import { roundTo } from "../core/numbers.ts";
 import type { Mask } from "../core/raster.ts";
 import { countSet, intersection } from "../imaging/masks.ts";
 
-export type CheckName = "blur" | "residual" | "folds";
-
 /** What a check found in one image. Only examined pixels are ever flagged. */
 export interface Finding {
   readonly examined: Mask;

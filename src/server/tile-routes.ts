@@ -12,7 +12,7 @@ import {
   rectOfQuery,
   UNITS,
 } from "../sources/region-query.ts";
-import type { Slide } from "../sources/slide.ts";
+import { type Slide, THUMBNAIL_LIMITS } from "../sources/slide.ts";
 import {
   deepZoomDescriptor,
   type Encoding,
@@ -25,7 +25,6 @@ import { IMAGE_QUERY, replyWithImage } from "./image-replies.ts";
 
 const MAX_OUTPUT_SIDE = 16_384;
 const MAX_OUTPUT_PIXELS = 8192 ** 2;
-const THUMBNAIL = { width: 256, height: 256 };
 
 const INDEX = { type: "integer" } as const;
 const NUMBER = { type: "number" } as const;
@@ -145,7 +144,7 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
   );
 
   imageRoute("/thumbnail", LIMITS_QUERY, (slide, { query }, encoding) => {
-    const size = fitWithin(slide, query.width || query.height ? query : THUMBNAIL);
+    const size = fitWithin(slide, query.width || query.height ? query : THUMBNAIL_LIMITS);
     return encodeRegion(slide, boundsOf(slide), size, encoding);
   });
   imageRoute("/region", REGION_QUERY, (slide, { query }, encoding) => {

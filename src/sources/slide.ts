@@ -30,6 +30,8 @@ export interface RegionRequest extends Rect, ReadOptions {
 
 type Pixels<Options> = Options extends { rgb: true } ? RgbImage : Raster;
 
+export const THUMBNAIL_LIMITS: Size = { width: 256, height: 256 };
+
 function checkRect({ x, y, width, height }: Rect): void {
   checkInteger("x", x);
   checkInteger("y", y);
@@ -166,7 +168,7 @@ export class Slide implements Size {
   }
 
   /** The whole slide in RGB, as large as fits the limits. */
-  thumbnail(limits: Partial<Size> = { width: 256, height: 256 }): Promise<RgbImage> {
+  thumbnail(limits: Partial<Size> = THUMBNAIL_LIMITS): Promise<RgbImage> {
     return this.readResized(boundsOf(this), fitWithin(this, limits), { rgb: true });
   }
 

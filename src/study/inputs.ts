@@ -7,7 +7,7 @@ import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { absoluteLocation, fileNameOf, isUrl } from "../storage/locations.ts";
 import { FILES, type SlideEntry } from "./results.ts";
-import { MANIFEST } from "./study.ts";
+import { isUsableId, MANIFEST } from "./study.ts";
 
 /** Results hold pictures, which must not be taken for slides. */
 async function holdsNoResults(folder: string): Promise<boolean> {
@@ -40,13 +40,10 @@ export async function isMissing({ location }: SlideEntry): Promise<boolean> {
   return !isUrl(location) && !(await exists(location));
 }
 
-/** Ids name folders, so dots alone will not do. */
 function* candidateIds(location: string): Generator<string, never> {
   const name = slideNameOf(location);
   const fileName = fileNameOf(location);
-  yield* [name, fileName, `${basename(dirname(location))}_${fileName}`].filter((id) =>
-    /[^.]/.test(id),
-  );
+  yield* [name, fileName, `${basename(dirname(location))}_${fileName}`].filter(isUsableId);
   for (let copy = 2; ; copy++) yield `${name}_${copy}`;
 }
 

@@ -93,10 +93,10 @@ async function runSteps(
   options: ProcessOptions,
 ): Promise<SlideRecord> {
   const { slide, folder } = context;
-  await folder.updateRecord({ image: metadataOf(slide) });
+  const stored = await folder.updateRecord({ image: metadataOf(slide) });
   slide.requireMpp();
 
-  let steps = await currentResults((await folder.readRecord()).steps, context);
+  let steps = await currentResults(stored.steps, context);
   const outdated = Object.values(STEPS).filter(({ name }) => !(name in steps));
   const due = outdated.filter(({ name }) => wanted.includes(name));
   const { status, error } = UNFINISHED;

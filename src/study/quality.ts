@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { areaOf, boundsOf } from "../core/geometry.ts";
 import type { Mask, RgbImage } from "../core/raster.ts";
 import { BLUR_MPP, findBlur } from "../qc/blur.ts";
-import { type CheckName, type Coverage, coverageOf, type Finding } from "../qc/check.ts";
+import { type Coverage, coverageOf, type Finding } from "../qc/check.ts";
 import { FOLD_MPP, findFolds } from "../qc/folds.ts";
 import { findResidual } from "../qc/residual.ts";
 import { withSlide } from "../sources/open.ts";
@@ -14,7 +14,7 @@ import type { Slide } from "../sources/slide.ts";
 import type { MppOrigin } from "../sources/tile-source.ts";
 import { withExecutor } from "./pool.ts";
 import { processSlide } from "./process-slide.ts";
-import { FILES } from "./results.ts";
+import { type CHECKS, FILES } from "./results.ts";
 import { resolveSettings, type Settings } from "./settings.ts";
 import { SlideFolder } from "./slide-folder.ts";
 import { scaleOf } from "./tiles.ts";
@@ -32,7 +32,7 @@ export interface CheckResult extends Coverage {
   readonly mask: Mask;
 }
 
-type Checks = Record<CheckName, CheckResult>;
+type Checks = Record<(typeof CHECKS)[number], CheckResult>;
 
 export interface Quality extends Checks {
   /** An image is checked whole. A slide is checked within its tissue, as in a study. */

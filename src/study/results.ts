@@ -25,8 +25,10 @@ export const FILES = {
   nucleiDensity: "nuclei-density.png",
 } as const;
 
+export const CHECKS = ["blur", "residual", "folds"] as const;
+
 /** Each is a mask in `FILES`, and a share in `slides.csv`. */
-export const ARTEFACTS = ["blur", "residual", "folds", "ink"] as const;
+export const ARTEFACTS = [...CHECKS, "ink"] as const;
 
 export type Artefact = (typeof ARTEFACTS)[number];
 

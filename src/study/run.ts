@@ -62,15 +62,12 @@ function checkOverridesAreUsed({ mppFor }: Settings, entries: readonly SlideEntr
 }
 
 /** The slides of earlier runs stay, except failures whose files have since been removed. */
-async function slidesToKeep(
-  study: Study | undefined,
-  entries: readonly SlideEntry[],
-): Promise<SlideEntry[]> {
+async function slidesToKeep(study: Study, entries: readonly SlideEntry[]): Promise<SlideEntry[]> {
   const ids = new Set(entries.map(({ id }) => id));
   const kept: SlideEntry[] = [];
-  for (const entry of study?.manifest.slides.filter(({ id }) => !ids.has(id)) ?? []) {
-    const record = await study?.folderOf(entry.id).readRecord();
-    if (record?.status !== "failed" || !(await isMissing(entry))) kept.push(entry);
+  for (const entry of study.manifest.slides.filter(({ id }) => !ids.has(id))) {
+    const record = await study.folderOf(entry.id).readRecord();
+    if (record.status !== "failed" || !(await isMissing(entry))) kept.push(entry);
   }
   return kept;
 }
@@ -149,7 +146,7 @@ export async function runStudy(
   if (!previous) await checkNothingIsOverwritten(studyPath);
   const entries = await assignIds(locations, previous?.manifest.slides ?? []);
   checkOverridesAreUsed(settings, entries);
-  const earlier = await slidesToKeep(previous, entries);
+  const earlier = previous ? await slidesToKeep(previous, entries) : [];
 
   return withExecutor(options.workers, async (executor) => {
     const study = await writeManifest(studyPath, settings, [...entries, ...earlier]);

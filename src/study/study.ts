@@ -20,12 +20,15 @@ export interface Manifest {
   readonly slides: readonly SlideEntry[];
 }
 
-/** An id becomes a folder's name, and a study may come from anyone. */
+/** An id becomes a folder's name, so neither a path nor dots alone will do. */
+export function isUsableId(id: string): boolean {
+  return /[^.]/.test(id) && id === basename(id);
+}
+
+/** A study may come from anyone. */
 function isSafeEntry(entry: Partial<SlideEntry> | null): boolean {
   const { id, location } = entry ?? {};
-  return (
-    typeof location === "string" && typeof id === "string" && /[^.]/.test(id) && id === basename(id)
-  );
+  return typeof location === "string" && typeof id === "string" && isUsableId(id);
 }
 
 /** A study folder, as its manifest stood when it was opened. */
@@ -58,10 +61,6 @@ export class Study {
       );
     }
     return new Study(path, manifest);
-  }
-
-  get name(): string {
-    return basename(this.path);
   }
 
   folderOf(slideId: string): SlideFolder {

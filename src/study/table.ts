@@ -3,7 +3,7 @@
 import { roundTo } from "../core/numbers.ts";
 import { slideNameOf } from "../sources/open.ts";
 import { displayNameOf, fileNameOf } from "../storage/locations.ts";
-import type { SlideEntry, SlideRecord, SlideStatus } from "./results.ts";
+import type { SlideEntry, SlideRecord, SlideStatus, StepResults } from "./results.ts";
 
 /** A figure that was not measured is null, never zero. */
 export interface SlideRow {
@@ -53,7 +53,7 @@ export const COLUMNS: readonly (keyof SlideRow)[] = [
 
 function warningsOf(
   { id, location }: SlideEntry,
-  { steps }: SlideRecord,
+  steps: StepResults,
   badTiles: number,
 ): string | null {
   const name = slideNameOf(location);
@@ -90,7 +90,7 @@ export function rowOf(entry: SlideEntry, record: SlideRecord): SlideRow {
     width: image?.sizeX ?? null,
     height: image?.sizeY ?? null,
     bad_tiles: badTiles,
-    warnings: warningsOf(entry, { ...record, steps }, badTiles),
+    warnings: warningsOf(entry, steps, badTiles),
     path: displayNameOf(entry.location),
   };
 }

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import type { Command } from "commander";
 import { formatShare } from "../../study/figures.ts";
 import type { Quality, QualityOptions } from "../../study/quality.ts";
-import { FILES, LAYERS } from "../../study/results.ts";
+import { CHECKS, FILES, LAYERS } from "../../study/results.ts";
 import { tuneHeapForSweeps } from "../heap.ts";
 import { type CommonFlags, defineCommand, SHARED_OPTIONS } from "../options.ts";
 import { formatPairs, note, present } from "../output.ts";
@@ -11,8 +11,6 @@ import { withProgress } from "../progress.ts";
 interface Flags extends CommonFlags, QualityOptions {
   readonly output?: string;
 }
-
-const CHECKS = ["blur", "residual", "folds"] as const;
 
 async function writeMasks(quality: Quality, folder: string): Promise<void> {
   const { encodeMask } = await import("../../formats/images.ts");
