@@ -5,7 +5,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
-import { absoluteLocation, fileNameOf, isUrl } from "../storage/locations.ts";
+import { absoluteLocation, displayNameOf, fileNameOf, isUrl } from "../storage/locations.ts";
 import { FILES, type SlideEntry } from "./results.ts";
 import { isUsableId, MANIFEST } from "./study.ts";
 
@@ -68,7 +68,8 @@ export async function assignIds(
         owner?.id === id &&
         !named.has(owner.location) &&
         fileNameOf(owner.location) === fileNameOf(location) &&
-        (isUrl(location) || (await isMissing(owner)));
+        // A signed address changes its query, and is still the same slide.
+        (displayNameOf(owner.location) === displayNameOf(location) || (await isMissing(owner)));
       if (owner && !hasMoved) continue;
       owners.set(id.toLowerCase(), { id, location });
       return { id, location };

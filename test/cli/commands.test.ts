@@ -4,7 +4,7 @@ import { crop } from "../../src/core/raster.ts";
 import { encodeImage } from "../../src/formats/images.ts";
 import { describeFiles, temporaryFolder } from "../support/files.ts";
 import { noise, readMask, readRgb } from "../support/images.ts";
-import { describeWith } from "../support/needs.ts";
+import { describeWith, shared } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
 import { buildTiff, rawPage, resolution } from "../support/tiff.ts";
 
@@ -48,6 +48,39 @@ describeWith(["python:tifffile"], "region to NumPy", () => {
     await histoloom("region", temp("deep.tif"), ...rect, "-o", temp("part.npy"));
     const check = `part = np.load(args[0])\nprint(json.dumps([str(part.dtype), np.array_equal(part, ${pixels}[20:24, 10:40, None])]))`;
     expect(python(check, temp("part.npy"), type)).toEqual([type, true]);
+  });
+});
+
+test("run takes one slide's pixel size and the patch flags", async () => {
+  const flags = [
+    "--mpp-for",
+    "slide=1",
+    "--patch-mpp",
+    1,
+    "--patch-size",
+    32,
+    "--patch-step",
+    16,
+    "--min-tissue",
+    0,
+  ];
+  const { stdout } = await histoloom(
+    "run",
+    slide,
+    "-o",
+    temp("study"),
+    ...flags,
+    "--keep-ink",
+    "--json",
+  );
+  expect(JSON.parse(stdout).slides).toMatchObject([{ mpp: 1, mpp_origin: "user", patches: 5 * 3 }]);
+});
+
+describeWith(["../shared"], "a real SVS", () => {
+  test("region saves its label", async () => {
+    const svs = shared("formats/slides/CMU-1-Small-Region.svs");
+    await histoloom("region", svs, "--associated", "label", "-o", temp("label.png"));
+    expect(await readRgb(temp("label.png"))).toMatchObject({ width: 387, height: 463 });
   });
 });
 

@@ -48,6 +48,16 @@ test("refusals are explained, without the secret of a signed address", async () 
   expect(error.message).not.toContain("secret");
 });
 
+test("a new signature keeps a slide's id, and another address of the same name does not take it", async () => {
+  files["/a/x.tif"] = await syntheticTiff({ defect: "blank" });
+  files["/b/x.tif"] = files["/a/x.tif"];
+  const idOf = async (path) =>
+    (await runStudy([origin + path], temp("ids"), { workers: 1 })).slides[0].slide_id;
+  expect(await idOf("/a/x.tif?token=old")).toBe("x");
+  expect(await idOf("/a/x.tif?token=new")).toBe("x");
+  expect(await idOf("/b/x.tif")).toBe("x.tif");
+});
+
 test("a run takes an address", async () => {
   files["/case%201.tif"] = await syntheticTiff();
   const { slides } = await runStudy([`${origin}/case%201.tif?token=secret`], temp("study"), {
