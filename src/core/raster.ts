@@ -59,7 +59,7 @@ export function sampleTypeOf(data: Samples): SampleType {
   return types.find((type) => data instanceof SAMPLE_ARRAYS[type]) as SampleType;
 }
 
-export function bytesOf(data: Samples): Uint8Array {
+export function bytesOf(data: ArrayBufferView): Uint8Array {
   return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 }
 

@@ -1,0 +1,29 @@
+import { SAMPLE_ARRAYS, type Samples } from "./raster.ts";
+
+/** Element types go by their NumPy names. */
+export const TENSOR_ARRAYS = { ...SAMPLE_ARRAYS, int64: BigInt64Array } as const;
+
+export type ElementType = keyof typeof TENSOR_ARRAYS;
+
+export type Elements = Samples | BigInt64Array;
+
+/** An array of any rank, with the last axis varying fastest. A scalar has the shape `[]`. */
+export interface Tensor<Data extends Elements = Float32Array> {
+  readonly data: Data;
+  readonly shape: readonly number[];
+}
+
+export type AnyTensor = Tensor<Elements>;
+
+export function elementTypeOf(data: Elements): ElementType {
+  const types = Object.keys(TENSOR_ARRAYS) as ElementType[];
+  return types.find((type) => data instanceof TENSOR_ARRAYS[type]) as ElementType;
+}
+
+export function countOf(shape: readonly number[]): number {
+  return shape.reduce((count, size) => count * size, 1);
+}
+
+export function formatShape(shape: readonly (number | string)[]): string {
+  return `[${shape.join(", ")}]`;
+}
