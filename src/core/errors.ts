@@ -14,7 +14,9 @@ export type ErrorCode =
   /** A file or request exceeds one of the `LIMITS`. */
   | "too-large"
   /** A physical scale is needed and the slide has none. Pass `mpp` when opening it. */
-  | "mpp-unknown";
+  | "mpp-unknown"
+  /** Training met a value that is not finite. The last checkpoint is sound. */
+  | "diverged";
 
 /** An expected failure. The message names the file, the cause and the remedy. */
 export class HistoloomError extends Error {

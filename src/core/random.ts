@@ -6,6 +6,13 @@ export class Random {
     this.#state = mix(seed);
   }
 
+  /** One of the unrelated streams of a seed. With a stream for each step, none depends on the past. */
+  static stream(seed: number, ...keys: readonly (number | string)[]): Random {
+    let state = mix(seed);
+    for (const letter of keys.join("/")) state = mix(state + 0x9e3779b9 + letter.charCodeAt(0));
+    return new Random(state);
+  }
+
   /** Uniform in [low, high). */
   uniform(low: number = 0, high: number = 1): number {
     this.#state = (this.#state + 0x9e3779b9) | 0;
@@ -15,6 +22,37 @@ export class Random {
   /** Uniform over 0 to `count` − 1. */
   integer(count: number): number {
     return Math.floor(this.uniform(0, count));
+  }
+
+  /** By the Box–Muller transform. */
+  normal(mean: number = 0, deviation: number = 1): number {
+    const radius = Math.sqrt(-2 * Math.log(1 - this.uniform()));
+    return mean + deviation * radius * Math.cos(this.uniform(0, 2 * Math.PI));
+  }
+
+  /** The numbers from 0 to `count` − 1, in random order. */
+  permutation(count: number): Uint32Array {
+    const order = new Uint32Array(count);
+    for (let i = 0; i < count; i++) {
+      const other = this.integer(i + 1);
+      order[i] = order[other];
+      order[other] = i;
+    }
+    return order;
+  }
+
+  /** Ones, each with the given probability, among zeros. */
+  bits(count: number, probability: number): Uint8Array {
+    const bits = new Uint8Array(count);
+    const threshold = Math.round(probability * 2 ** 30);
+    let state = this.#state;
+    for (let i = 0; i < count; i++) {
+      state = (state + 0x9e3779b9) | 0;
+      // The sign of the difference, as a branch here would be mispredicted half the time.
+      bits[i] = ((mix(state) >>> 2) - threshold) >>> 31;
+    }
+    this.#state = state;
+    return bits;
   }
 }
 

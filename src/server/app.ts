@@ -15,6 +15,7 @@ const STATUS_CODES: Readonly<Record<ErrorCode, number>> = {
   "not-found": 404,
   "bad-tile": 500,
   io: 500,
+  diverged: 500,
 };
 
 const LOOPBACK_NAMES = new Set(["localhost", "127.0.0.1", "[::1]"]);

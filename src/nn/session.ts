@@ -1,0 +1,111 @@
+import { availableParallelism } from "node:os";
+import type { InferenceSession, Tensor as RuntimeTensor } from "onnxruntime-common";
+import { checkChoice, checkInteger } from "../core/checks.ts";
+import { HistoloomError, messageOf } from "../core/errors.ts";
+import { type AnyTensor, elementTypeOf } from "../core/tensor.ts";
+import { acceleratorsFor, DEVICES, type DeviceChoice, type DeviceOptions } from "./devices.ts";
+import type { Shape } from "./dimensions.ts";
+import { loadRuntime } from "./runtime.ts";
+
+export type Tensors = Readonly<Record<string, AnyTensor>>;
+
+export interface Port {
+  readonly name: string;
+  readonly type: string;
+  /** Empty if the model does not say. */
+  readonly shape: Shape;
+}
+
+export interface SessionOptions extends DeviceOptions {
+  /** The model's name, for messages. */
+  readonly name?: string;
+  /** The weights that the model keeps outside itself, by their locations. */
+  readonly externalData?: ReadonlyMap<string, Uint8Array>;
+}
+
+/** A loaded ONNX model. A run blocks its thread, so keep long ones off a server's. */
+export interface Session extends DeviceChoice {
+  readonly inputs: readonly Port[];
+  readonly outputs: readonly Port[];
+  /** Computes the named outputs, or all. The caller owns the results. */
+  run(inputs: Tensors, outputs?: readonly string[]): Promise<Tensors>;
+  close(): Promise<void>;
+}
+
+/** The runtime's messages open with source files and signatures, and end with the cause. */
+function reasonOf(error: unknown): string {
+  const message = messageOf(error).replace(/\S+\.(cc|cpp|h):\d+ .*?\) /g, "");
+  return message.replace(/\s+/g, " ").trim().slice(0, 400).replace(/\.$/, "");
+}
+
+function portOf(metadata: InferenceSession.ValueMetadata): Port {
+  return metadata.isTensor ? metadata : { name: metadata.name, type: "other", shape: [] };
+}
+
+function wrap(session: InferenceSession, name: string, choice: DeviceChoice): Session {
+  const { Tensor } = loadRuntime();
+  const inputs = session.inputMetadata.map(portOf);
+  return {
+    ...choice,
+    inputs,
+    outputs: session.outputMetadata.map(portOf),
+    async run(given, outputs = session.outputNames) {
+      const feeds: Record<string, RuntimeTensor> = {};
+      for (const port of inputs) {
+        const { data, shape } = given[port.name];
+        feeds[port.name] = new Tensor(
+          port.type === "bool" ? "bool" : elementTypeOf(data),
+          data,
+          shape,
+        );
+      }
+      const results = await session.run(feeds, outputs).catch((cause) => {
+        throw new HistoloomError("invalid-argument", `${name} failed: ${reasonOf(cause)}.`, {
+          cause,
+        });
+      });
+      const tensors = Object.entries(results).map(([key, { data, dims }]) => [
+        key,
+        { data, shape: dims },
+      ]);
+      return Object.fromEntries(tensors);
+    },
+    close: () => session.release(),
+  };
+}
+
+/** Loads a model, given as a path or as bytes. A device that does not work gives way to the CPU. */
+export async function openSession(
+  model: string | Uint8Array,
+  options: SessionOptions = {},
+  tuning: InferenceSession.SessionOptions = {},
+): Promise<Session> {
+  const { device = "auto", threads = availableParallelism(), name = "The network" } = options;
+  checkChoice("device", device, DEVICES);
+  checkInteger("threads", threads, 1);
+  const { InferenceSession } = loadRuntime();
+  const create = (executionProviders: string[]): Promise<InferenceSession> =>
+    InferenceSession.create(model as Uint8Array, {
+      executionProviders,
+      intraOpNumThreads: threads,
+      logSeverityLevel: 4,
+      externalData: [...(options.externalData ?? [])].map(([path, data]) => ({ path, data })),
+      // Idle threads would otherwise spin, on cores that are loading the next batch.
+      extra: { session: { force_spinning_stop: "1" } },
+      ...tuning,
+    });
+
+  let notice: string | undefined;
+  for (const accelerator of acceleratorsFor(device)) {
+    try {
+      return wrap(await create([accelerator, "cpu"]), name, { device: accelerator });
+    } catch (error) {
+      if (device !== "auto") notice = `${device} is not available: ${reasonOf(error)}`;
+    }
+  }
+  const session = await create(["cpu"]).catch((cause) => {
+    const message = `${name} does not load: ${reasonOf(cause)}. Check that it is a whole ONNX model.`;
+    throw new HistoloomError("corrupt", message, { cause });
+  });
+  return wrap(session, name, { device: "cpu", notice });
+}
