@@ -16,7 +16,11 @@ const attentionMil: nn.Layer = (bag, scope) => {
 };
 
 function convs(width: number, stride: number = 1): nn.Layer {
-  const unit = (stride: number): nn.Layer[] => [conv(width, 3, { stride, bias: false }), batchNorm(), relu];
+  const unit = (stride: number): nn.Layer[] => [
+    conv(width, 3, { stride, bias: false }),
+    batchNorm(),
+    relu,
+  ];
   return sequence([...unit(stride), ...unit(1)]);
 }
 
@@ -30,7 +34,11 @@ function uNetLevel([width, ...deeper]: readonly number[], first: nn.Layer): nn.L
   };
 }
 
-const uNet = sequence([uNetLevel([16, 32, 64, 96], convs(16, 2)), conv(3, 1), nn.upsample(2, "bilinear")]);
+const uNet = sequence([
+  uNetLevel([16, 32, 64, 96], convs(16, 2)),
+  conv(3, 1),
+  nn.upsample(2, "bilinear"),
+]);
 
 const classifier = ({ features }: nn.Backbone): nn.Layer => sequence([features, linear(10)]);
 
@@ -43,11 +51,28 @@ export interface Network {
   readonly optimiser: nn.Optimiser;
 }
 
-const IMAGES = { batchSize: 16, input: [3, 224, 224], labels: [], optimiser: nn.sgd({ rate: 0.01, momentum: 0.9 }) };
+const IMAGES = {
+  batchSize: 16,
+  input: [3, 224, 224],
+  labels: [],
+  optimiser: nn.sgd({ rate: 0.01, momentum: 0.9 }),
+};
 
 export const NETWORKS: Readonly<Record<string, Network>> = {
-  mil: { model: attentionMil, batchSize: 1, input: [2000, 1024], labels: [], optimiser: nn.adam({ rate: 2e-4 }) },
-  unet: { model: uNet, batchSize: 8, input: [3, 128, 128], labels: [128, 128], optimiser: nn.adamW({ rate: 3e-3 }) },
+  mil: {
+    model: attentionMil,
+    batchSize: 1,
+    input: [2000, 1024],
+    labels: [],
+    optimiser: nn.adam({ rate: 2e-4 }),
+  },
+  unet: {
+    model: uNet,
+    batchSize: 8,
+    input: [3, 128, 128],
+    labels: [128, 128],
+    optimiser: nn.adamW({ rate: 3e-3 }),
+  },
   resnet18: { ...IMAGES, model: classifier(nn.BACKBONES.resnet18) },
   resnet50: { ...IMAGES, model: classifier(nn.BACKBONES.resnet50) },
   vit_b_16: { ...IMAGES, model: classifier(nn.BACKBONES.vit_b_16) },

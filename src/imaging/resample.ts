@@ -44,6 +44,26 @@ function planAxis(from: number, count: number, ratio: number, sourceSize: number
   return { start, length, firsts: firsts.map((first) => first - start), weights, taps };
 }
 
+/** Pillow's bilinear filter, which widens when it reduces. Most pretrained networks were fed by it. */
+function planTriangle(count: number, sourceSize: number): AxisPlan {
+  const ratio = sourceSize / count;
+  const radius = Math.max(1, ratio);
+  const taps = Math.min(sourceSize, Math.ceil(2 * radius));
+  const firsts = new Int32Array(count);
+  const weights = new Float32Array(count * taps);
+  for (let i = 0; i < count; i++) {
+    const centre = (i + 0.5) * ratio - 0.5;
+    firsts[i] = clamp(Math.floor(centre - radius) + 1, 0, sourceSize - taps);
+    let total = 0;
+    for (let tap = 0; tap < taps; tap++) {
+      weights[i * taps + tap] = Math.max(0, radius - Math.abs(firsts[i] + tap - centre));
+      total += weights[i * taps + tap];
+    }
+    for (let tap = 0; tap < taps; tap++) weights[i * taps + tap] /= total;
+  }
+  return { start: 0, length: sourceSize, firsts, weights, taps };
+}
+
 /** Plans the `output` part of a source that is reduced by the two ratios. */
 export function planResampling(
   source: Size,
@@ -115,7 +135,18 @@ export function resample(source: Raster, plan: ResamplePlan): Raster {
   return (suitsKernel ? resampleBytes : resampleAnyType)(source, plan, size);
 }
 
-export function resize<Image extends Raster>(image: Image, size: Size): Image {
+export function resize<Image extends Raster>(
+  image: Image,
+  size: Size,
+  filter: "area" | "triangle" = "area",
+): Image {
+  if (filter === "triangle") {
+    const [columns, rows] = [
+      planTriangle(size.width, image.width),
+      planTriangle(size.height, image.height),
+    ];
+    return resample(image, { source: boundsOf(image), columns, rows }) as Image;
+  }
   const plan = planResampling(
     image,
     boundsOf(size),

@@ -1,3 +1,8 @@
+import { checkChoice } from "../core/checks.ts";
+import { Graph } from "./graph.ts";
+import { encodeOnnx } from "./onnx/encode.ts";
+import { loadRuntime, reasonOf } from "./runtime.ts";
+
 export const DEVICES = ["auto", "cpu", "cuda", "webgpu", "coreml"] as const;
 
 export type Device = (typeof DEVICES)[number];
@@ -15,12 +20,28 @@ export interface DeviceChoice {
   readonly notice?: string;
 }
 
-/** The devices to try before the CPU. WebGPU is never assumed: its adapter may be software. */
-export function acceleratorsFor(device: Device): DeviceChoice["device"][] {
-  if (device === "auto") return process.platform === "darwin" ? ["coreml"] : ["cuda"];
-  return device === "cpu" ? [] : [device];
+const choices = new Map<Device, Promise<DeviceChoice>>();
+
+async function probe(wanted: Device): Promise<DeviceChoice> {
+  if (wanted === "cpu") return { device: wanted };
+  // WebGPU is never assumed, as its adapter may be software and far slower than the CPU.
+  const usual = process.platform === "darwin" ? "coreml" : "cuda";
+  const device = wanted === "auto" ? usual : wanted;
+  const { InferenceSession } = loadRuntime();
+  const model = encodeOnnx({ y: new Graph().input("x", { shape: [1] }) });
+  try {
+    await (await InferenceSession.create(model, { executionProviders: [device] })).release();
+    return { device };
+  } catch (error) {
+    if (wanted === "auto") return { device: "cpu" };
+    return { device: "cpu", notice: `${device} is not available: ${reasonOf(error)}` };
+  }
 }
 
-export function describeDevice({ device, notice }: DeviceChoice): string {
-  return notice ? `${device} (${notice})` : device;
+/** Tries a device once. One that does not work gives way to the CPU, with a notice. */
+export function chooseDevice(wanted: Device = "auto"): Promise<DeviceChoice> {
+  checkChoice("device", wanted, DEVICES);
+  const choice = choices.get(wanted) ?? probe(wanted);
+  choices.set(wanted, choice);
+  return choice;
 }

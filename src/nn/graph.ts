@@ -65,11 +65,19 @@ export interface Value extends Required<ValueSpec> {
   readonly rule?: GradientRule;
 }
 
+/** A `cpu` graph may take forms that are faster there with fixed weights, and worse elsewhere. */
+export type Target = "portable" | "cpu";
+
 export class Graph {
+  readonly target: Target;
   readonly dimensions: Dimensions = new Dimensions();
   readonly #inputs = new Map<string, Value>();
   readonly #carriers = new Map<string, Value>();
   #count: number = 0;
+
+  constructor(target: Target = "portable") {
+    this.target = target;
+  }
 
   get inputs(): ReadonlyMap<string, Value> {
     return this.#inputs;

@@ -13,16 +13,74 @@ export { frozen, type Layer, repeat, residual, sequence } from "./layers/contain
 export { dropout } from "./layers/dropout.ts";
 export { conv, convTransposed, embedding, linear } from "./layers/linear.ts";
 export { batchNorm, groupNorm, layerNorm } from "./layers/norms.ts";
-export { accuracy, binaryCrossEntropy, crossEntropy, meanAbsoluteError, meanSquaredError, oneHot } from "./losses.ts";
-export { gelu, leakyRelu, logSoftmax, relu, relu6, sigmoid, silu, softmax, softplus, tanh } from "./ops/activations.ts";
-export { abs, add, cast, clamp, cos, div, equal, exp, greater, less, log, maximum, minimum, mul, neg, pow, sin, sqrt, square, sub, where } from "./ops/arithmetic.ts";
+export {
+  accuracy,
+  binaryCrossEntropy,
+  crossEntropy,
+  meanAbsoluteError,
+  meanSquaredError,
+  oneHot,
+} from "./losses.ts";
+export { exportOnnx, loadNetwork, type Network } from "./network.ts";
+export {
+  gelu,
+  leakyRelu,
+  logSoftmax,
+  relu,
+  relu6,
+  sigmoid,
+  silu,
+  softmax,
+  softplus,
+  tanh,
+} from "./ops/activations.ts";
+export {
+  abs,
+  add,
+  cast,
+  clamp,
+  cos,
+  div,
+  equal,
+  exp,
+  greater,
+  less,
+  log,
+  maximum,
+  minimum,
+  mul,
+  neg,
+  pow,
+  sin,
+  sqrt,
+  square,
+  sub,
+  where,
+} from "./ops/arithmetic.ts";
 export { matmul } from "./ops/matrices.ts";
 export { unitLength } from "./ops/normalisation.ts";
 export { averagePool, globalAveragePool, maxPool } from "./ops/pooling.ts";
 export { argMax, max, mean, sum } from "./ops/reductions.ts";
 export { adaptiveAveragePool, resize, upsample } from "./ops/resizing.ts";
-export { broadcastTo, concat, flatten, gather, pad, reshape, slice, split, transpose } from "./ops/shapes.ts";
+export {
+  broadcastTo,
+  concat,
+  flatten,
+  gather,
+  pad,
+  reshape,
+  slice,
+  split,
+  transpose,
+} from "./ops/shapes.ts";
 export { adam, adamW, type Optimiser, sgd } from "./optimisers.ts";
+export type { Program } from "./program.ts";
 export { cosineDecay, polynomialDecay, type Schedule, stepDecay, warmUp } from "./schedules.ts";
 export type { Scope } from "./scope.ts";
+export type { Evaluation } from "./training/journal.ts";
+export type { DataSource } from "./training/loader.ts";
+export type { TrainingProgress, TrainOptions } from "./training/options.ts";
+export type { Dataset } from "./training/sampler.ts";
 export type { Metrics, Task } from "./training/step.ts";
+export { type TrainResult, train } from "./training/train.ts";
+export { readWeights, saveWeights, type Weights } from "./weights.ts";

@@ -33,7 +33,7 @@ export async function compile(outputs: Values, options: ProgramOptions = {}): Pr
   const externalData = new Map<string, Uint8Array>();
   const model = encodeOnnx(outputs, {
     weights: options.weights,
-    store(_, bytes) {
+    store(bytes) {
       const location = `weight-${externalData.size}`;
       externalData.set(location, bytes);
       return { location, offset: 0 };

@@ -43,3 +43,9 @@ export const loadRuntime = lazy((): typeof Runtime => {
     throw new HistoloomError("unsupported", message, { cause });
   }
 });
+
+/** A failure of the runtime in a line, without its source files and signatures. */
+export function reasonOf(error: unknown): string {
+  const message = messageOf(error).replace(/\S+\.(cc|cpp|h):\d+ .*?\) /g, "");
+  return message.replace(/\s+/g, " ").trim().slice(0, 400).replace(/\.$/, "");
+}

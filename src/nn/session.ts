@@ -1,11 +1,11 @@
 import { availableParallelism } from "node:os";
 import type { InferenceSession, Tensor as RuntimeTensor } from "onnxruntime-common";
-import { checkChoice, checkInteger } from "../core/checks.ts";
-import { HistoloomError, messageOf } from "../core/errors.ts";
+import { checkInteger } from "../core/checks.ts";
+import { HistoloomError } from "../core/errors.ts";
 import { type AnyTensor, elementTypeOf } from "../core/tensor.ts";
-import { acceleratorsFor, DEVICES, type DeviceChoice, type DeviceOptions } from "./devices.ts";
+import { chooseDevice, type DeviceChoice, type DeviceOptions } from "./devices.ts";
 import type { Shape } from "./dimensions.ts";
-import { loadRuntime } from "./runtime.ts";
+import { loadRuntime, reasonOf } from "./runtime.ts";
 
 export type Tensors = Readonly<Record<string, AnyTensor>>;
 
@@ -30,12 +30,6 @@ export interface Session extends DeviceChoice {
   /** Computes the named outputs, or all. The caller owns the results. */
   run(inputs: Tensors, outputs?: readonly string[]): Promise<Tensors>;
   close(): Promise<void>;
-}
-
-/** The runtime's messages open with source files and signatures, and end with the cause. */
-function reasonOf(error: unknown): string {
-  const message = messageOf(error).replace(/\S+\.(cc|cpp|h):\d+ .*?\) /g, "");
-  return message.replace(/\s+/g, " ").trim().slice(0, 400).replace(/\.$/, "");
 }
 
 function portOf(metadata: InferenceSession.ValueMetadata): Port {
@@ -78,34 +72,28 @@ function wrap(session: InferenceSession, name: string, choice: DeviceChoice): Se
 export async function openSession(
   model: string | Uint8Array,
   options: SessionOptions = {},
-  tuning: InferenceSession.SessionOptions = {},
 ): Promise<Session> {
-  const { device = "auto", threads = availableParallelism(), name = "The network" } = options;
-  checkChoice("device", device, DEVICES);
+  const { threads = availableParallelism(), name = "The network" } = options;
   checkInteger("threads", threads, 1);
-  const { InferenceSession } = loadRuntime();
-  const create = (executionProviders: string[]): Promise<InferenceSession> =>
-    InferenceSession.create(model as Uint8Array, {
-      executionProviders,
+  const choice = await chooseDevice(options.device);
+  const session = await loadRuntime()
+    .InferenceSession.create(model as Uint8Array, {
+      executionProviders: [...new Set([choice.device, "cpu"])],
       intraOpNumThreads: threads,
       logSeverityLevel: 4,
       externalData: [...(options.externalData ?? [])].map(([path, data]) => ({ path, data })),
-      // Idle threads would otherwise spin, on cores that are loading the next batch.
-      extra: { session: { force_spinning_stop: "1" } },
-      ...tuning,
+      extra: {
+        session: {
+          // Idle threads would otherwise spin, on cores that are loading the next batch.
+          force_spinning_stop: "1",
+          // Without VNNI, the faster int8 kernels overflow.
+          x64quantprecision: "1",
+        },
+      },
+    })
+    .catch((cause) => {
+      const message = `${name} does not load on ${choice.device}: ${reasonOf(cause)}. Check that it is a whole ONNX model.`;
+      throw new HistoloomError("corrupt", message, { cause });
     });
-
-  let notice: string | undefined;
-  for (const accelerator of acceleratorsFor(device)) {
-    try {
-      return wrap(await create([accelerator, "cpu"]), name, { device: accelerator });
-    } catch (error) {
-      if (device !== "auto") notice = `${device} is not available: ${reasonOf(error)}`;
-    }
-  }
-  const session = await create(["cpu"]).catch((cause) => {
-    const message = `${name} does not load: ${reasonOf(cause)}. Check that it is a whole ONNX model.`;
-    throw new HistoloomError("corrupt", message, { cause });
-  });
-  return wrap(session, name, { device: "cpu", notice });
+  return wrap(session, name, choice);
 }

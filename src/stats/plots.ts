@@ -1,6 +1,6 @@
 // Figures as SVG text, drawn by Observable Plot.
 
-import { Markup } from "../core/html.ts";
+import { html, Markup } from "../core/html.ts";
 import { lazy } from "../core/lazy.ts";
 
 const loadPlot = lazy(async () => {
@@ -60,4 +60,52 @@ export async function plotHistogram(
     ],
   });
   return new Markup(svg.outerHTML);
+}
+
+export interface CurvePoint {
+  /** Each panel has its own vertical scale, and each series its own colour. */
+  readonly panel: string;
+  readonly series: string;
+  readonly x: number;
+  readonly y: number;
+}
+
+const PANEL = { width: 640, height: 240 };
+
+/** Line charts, one above the other, as an SVG file. */
+export async function plotCurves(points: readonly CurvePoint[], xLabel: string): Promise<Markup> {
+  const { Plot, document } = await loadPlot();
+  const distinct = (key: "panel" | "series"): string[] => [
+    ...new Set(points.map((point) => point[key])),
+  ];
+  const panels = distinct("panel").map((name, index) => {
+    const shown = points.filter(({ panel, y }) => panel === name && Number.isFinite(y));
+    const channels = { x: "x", y: "y", z: "series" };
+    const svg = Plot.plot({
+      document,
+      ...PANEL,
+      marginLeft: 56,
+      marginRight: 72,
+      marginTop: 30,
+      x: { label: xLabel, labelArrow: false },
+      y: { label: name, labelArrow: false, grid: true, nice: true },
+      color: { domain: distinct("series") },
+      marks: [
+        Plot.line(shown, { ...channels, stroke: "series", marker: shown.length < 60 }),
+        Plot.text(
+          shown,
+          Plot.selectLast({
+            ...channels,
+            text: "series",
+            fill: "series",
+            textAnchor: "start",
+            dx: 8,
+          }),
+        ),
+      ],
+    });
+    return html`<g transform="translate(0 ${index * PANEL.height})">${new Markup(svg.outerHTML)}</g>`;
+  });
+  const size = html`width="${PANEL.width}" height="${panels.length * PANEL.height}"`;
+  return html`<svg xmlns="http://www.w3.org/2000/svg" ${size}><rect ${size} fill="white"/>${panels}</svg>`;
 }

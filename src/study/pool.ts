@@ -1,12 +1,8 @@
 import { availableParallelism } from "node:os";
 import { checkInteger } from "../core/checks.ts";
-import { type ErrorCode, HistoloomError } from "../core/errors.ts";
-import { packagePath } from "../core/package.ts";
+import { startWorkers } from "../core/workers.ts";
 import { loadSharp } from "../formats/images.ts";
 import { type Executor, LocalExecutor, type Outcome, type Task } from "./tasks.ts";
-
-export type Reply =
-  { readonly outcome: Outcome } | { readonly code: ErrorCode; readonly message: string };
 
 /** Each worker holds a few hundred megabytes, so more are used only when asked for. */
 const MAX_DEFAULT_WORKERS = 8;
@@ -14,24 +10,10 @@ const MAX_DEFAULT_WORKERS = 8;
 async function createPool(workers: number): Promise<Executor> {
   // If only workers held sharp's libraries, the last one to stop would unload them, which crashes.
   await loadSharp();
-  const { Piscina } = await import("piscina");
-  const pool = new Piscina<Task, Reply>({
-    filename: packagePath("dist/study/worker.js"),
-    minThreads: workers,
-    maxThreads: workers,
-    atomics: "disabled",
-    // The caller's own flags, such as --input-type, may not suit a worker.
-    execArgv: [],
-  });
-  return {
+  const { run, close } = await startWorkers<Task, Outcome>("dist/study/worker.js", {
     threads: workers,
-    async perform(task: Task): Promise<Outcome> {
-      const reply = await pool.run(task);
-      if ("outcome" in reply) return reply.outcome;
-      throw new HistoloomError(reply.code, reply.message);
-    },
-    close: () => pool.destroy(),
-  };
+  });
+  return { threads: workers, perform: run, close };
 }
 
 /** Lends `work` a pool of worker threads, or this thread alone if one worker is asked for. */

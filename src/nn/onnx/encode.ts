@@ -17,7 +17,7 @@ export interface EncodeOptions {
   readonly weights?: ReadonlyMap<string, AnyTensor>;
   readonly metadata?: Readonly<Record<string, string>>;
   /** Takes each large weight out of the model, which cannot exceed 2 GB, and says where it went. */
-  store?(name: string, bytes: Uint8Array): { location: string; offset: number };
+  store?(bytes: Uint8Array): { location: string; offset: number };
 }
 
 function describe(name: string, { type, shape }: Value): onnx.IValueInfoProto {
@@ -32,7 +32,7 @@ function entries(record: object): onnx.IStringStringEntryProto[] {
 function initializer(name: string, tensor: AnyTensor, { store }: EncodeOptions): onnx.ITensorProto {
   const { rawData, ...header } = tensorProto(name, tensor);
   if (!store || !rawData || rawData.length < LARGE_TENSOR_BYTES) return { ...header, rawData };
-  const externalData = entries({ ...store(name, rawData), length: rawData.length });
+  const externalData = entries({ ...store(rawData), length: rawData.length });
   return { ...header, externalData, dataLocation: loadProto().TensorProto.DataLocation.EXTERNAL };
 }
 
@@ -48,6 +48,10 @@ export function encodeOnnx(outputs: Values, options: EncodeOptions = {}): Uint8A
     initializer: [] as onnx.ITensorProto[],
     output: Object.entries(outputs).map(([name, value]) => describe(name, value)),
   };
+  // An operator writes an output under its final name, as passing it on would copy it.
+  const computed = Object.entries(outputs).filter(([, { source }]) => source.kind === "operation");
+  const finalNames = new Map(computed.map(([name, value]) => [value.name, name]));
+  const nameOf = (name: string): string => finalNames.get(name) ?? name;
   // Aliases, and the outputs of one operator, share a source. Its first value fixes its place.
   const seen = new Set<Value["source"]>();
   for (const value of needed) {
@@ -55,12 +59,13 @@ export function encodeOnnx(outputs: Values, options: EncodeOptions = {}): Uint8A
     if (seen.has(source)) continue;
     seen.add(source);
     const tensor = source.kind === "constant" ? source.tensor : options.weights?.get(name);
-    if (source.kind === "operation") graph.node.push(operationProto(source));
+    if (source.kind === "operation") graph.node.push(operationProto(source, nameOf));
     else if (tensor) graph.initializer.push(initializer(name, tensor, options));
     else graph.input.push(describe(name, value));
   }
   for (const [name, value] of Object.entries(outputs)) {
-    graph.node.push(nodeProto("Identity", [value.name], [name]));
+    if (nameOf(value.name) !== name)
+      graph.node.push(nodeProto("Identity", [nameOf(value.name)], [name]));
   }
   const domains = new Set(graph.node.map(({ domain }) => domain));
   return loadProto()
@@ -75,7 +80,10 @@ export function encodeOnnx(outputs: Values, options: EncodeOptions = {}): Uint8A
     .finish();
 }
 
-function operationProto({ operator, inputs, outputs, attributes }: Operation): onnx.INodeProto {
-  const names = inputs.map((input) => input?.name ?? "");
-  return nodeProto(operator, names, outputs, attributes);
+function operationProto(
+  { operator, inputs, outputs, attributes }: Operation,
+  nameOf: (name: string) => string,
+): onnx.INodeProto {
+  const names = inputs.map((input) => nameOf(input?.name ?? ""));
+  return nodeProto(operator, names, outputs.map(nameOf), attributes);
 }

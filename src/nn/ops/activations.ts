@@ -1,7 +1,7 @@
 import { withGradient } from "../gradients.ts";
 import { apply, type Value } from "../graph.ts";
-import { add, clamp, div, exp, mul, square, sub, type Unary, unary } from "./arithmetic.ts";
-import { sum } from "./reductions.ts";
+import { add, clamp, div, exp, log, mul, square, sub, type Unary, unary } from "./arithmetic.ts";
+import { max, sum } from "./reductions.ts";
 
 /** 1 where `x` is positive, else 0. A steep ramp takes one pass, and a comparison and cast two. */
 function step(x: Value): Value {
@@ -42,7 +42,11 @@ export function softmax(x: Value, axis: number = -1): Value {
 }
 
 export function logSoftmax(x: Value, axis: number = -1): Value {
-  const backward = (dy: Value, _: Value, y: Value): Value =>
-    sub(dy, mul(exp(y), sum(dy, [axis], { keep: true })));
-  return unary("LogSoftmax", backward, { axis })(x);
+  // The runtime's own operator transposes, and is slow on the few classes of many pixels.
+  const shifted = sub(x, max(x, [axis], { keep: true }));
+  const powers = exp(shifted);
+  const total = sum(powers, [axis], { keep: true });
+  return withGradient(sub(shifted, log(total)), [x], (dy) => [
+    sub(dy, mul(powers, div(sum(dy, [axis], { keep: true }), total))),
+  ]);
 }

@@ -14,6 +14,8 @@ import {
   windowAttributes,
 } from "./windows.ts";
 
+import { convolveByWinograd, suitsWinograd } from "./winograd.ts";
+
 export interface ConvolveOptions extends Partial<Omit<Window, "kernel">> {
   readonly groups?: number;
   readonly bias?: Value;
@@ -89,12 +91,15 @@ export function convolve(x: Value, filters: Value, options: ConvolveOptions = {}
       filters.shape,
     );
   }
-  const y = apply(
-    "Conv",
-    [x, filters, bias],
-    { shape },
-    { ...windowAttributes(window), group: groups },
-  );
+  const y =
+    groups === 1 && suitsWinograd(x, filters, window)
+      ? convolveByWinograd(x, filters, bias)
+      : apply(
+          "Conv",
+          [x, filters, bias],
+          { shape },
+          { ...windowAttributes(window), group: groups },
+        );
   return withGradient(y, bias ? [x, filters, bias] : [x, filters], (dy) => [
     spread(dy, filters, x.shape.slice(2) as number[], { ...window, groups }),
     filterGradient(x, dy, window, groups),

@@ -5,6 +5,7 @@ import type { Tensor } from "../../core/tensor.ts";
 import type { DeviceChoice, DeviceOptions } from "../devices.ts";
 import type { Dim } from "../dimensions.ts";
 import type { RunContext, Value, ValueSpec } from "../graph.ts";
+import { declareBatch } from "../network.ts";
 import { addDescent, type Optimiser } from "../optimisers.ts";
 import { compile } from "../program.ts";
 import { Scope, type Variable } from "../scope.ts";
@@ -44,12 +45,9 @@ export async function compileStep(
   options: DeviceOptions,
 ): Promise<Step> {
   const root = Scope.create(mode);
-  const batch = Object.entries(task.inputs).map(([name, { shape, type }]) => [
-    name,
-    root.graph.input(name, { shape: [batchSize, ...shape], type }),
-  ]);
+  const batch = declareBatch(root, task.inputs, batchSize);
   let descents = 0;
-  const metrics = task.step(Object.fromEntries(batch), root, (loss, optimiser, scope = root) => {
+  const metrics = task.step(batch, root, (loss, optimiser, scope = root) => {
     if (root.isTraining) addDescent(loss, optimiser, scope, root.at(`optimiser${descents++}`));
   });
   const entries = Object.entries(metrics);

@@ -1,0 +1,77 @@
+// Inference: a definition and its weights, as a program or as an ONNX file.
+
+import { basename } from "node:path";
+import { sum } from "../core/numbers.ts";
+import type { Tensor } from "../core/tensor.ts";
+import { writeAtomically } from "../storage/atomic.ts";
+import { chooseDevice, type DeviceOptions } from "./devices.ts";
+import type { Dim } from "./dimensions.ts";
+import type { Target, Value, ValueSpec } from "./graph.ts";
+import { encodeOnnx, type Values } from "./onnx/encode.ts";
+import { compile, type Program } from "./program.ts";
+import { Scope } from "./scope.ts";
+import { pickWeights, unwrapWeights, type Weights } from "./weights.ts";
+
+/** Protocol buffers end at 2 GB, and the graph needs some room. */
+const MAX_EMBEDDED_BYTES = 2 ** 31 - 2 ** 26;
+
+export interface Network<Field extends string = string> {
+  /** The fields of one example. A batch, of any size, adds an axis in front. */
+  readonly inputs: Readonly<Record<Field, ValueSpec>>;
+  forward(batch: Readonly<Record<Field, Value>>, scope: Scope): Values;
+  /** Translates a weight's name from another library's file. */
+  rename?(name: string): string;
+}
+
+export function declareBatch(scope: Scope, inputs: Network["inputs"], size: Dim): Values {
+  const fields = Object.entries(inputs).map(([name, { shape, type }]) => [
+    name,
+    scope.graph.input(name, { shape: [size, ...shape], type }),
+  ]);
+  return Object.fromEntries(fields);
+}
+
+function trace(network: Network, file: Weights, target: Target): [Values, Map<string, Tensor>] {
+  const scope = Scope.create("inference", target);
+  const outputs = network.forward(declareBatch(scope, network.inputs, "batch"), scope);
+  const { variables } = scope;
+  const names = variables.map(({ name }) => name);
+  return [outputs, pickWeights(unwrapWeights(file, names, network.rename), variables)];
+}
+
+/** Those of a file's weights that the network uses, checked, and under its own names. */
+export function weightsOf(network: Network, file: Weights): Weights {
+  const [, tensors] = trace(network, file, "portable");
+  return { ...file, tensors };
+}
+
+export async function loadNetwork(
+  network: Network,
+  file: Weights,
+  options: DeviceOptions = {},
+): Promise<Program> {
+  const { device } = await chooseDevice(options.device);
+  const [outputs, weights] = trace(network, file, device === "cpu" ? "cpu" : "portable");
+  return compile(outputs, { ...options, weights });
+}
+
+/** Writes standard ONNX (opset 18). Weights beyond 2 GB go beside it, in `<path>.data`. */
+export async function exportOnnx(
+  path: string,
+  network: Network,
+  file: Weights,
+  metadata: Readonly<Record<string, string>> = {},
+): Promise<void> {
+  const [outputs, weights] = trace(network, file, "portable");
+  const outside: Uint8Array[] = [];
+  const store = (bytes: Uint8Array): { location: string; offset: number } => {
+    const offset = sum(outside.map(({ length }) => length));
+    outside.push(bytes);
+    return { location: `${basename(path)}.data`, offset };
+  };
+  const isLarge =
+    sum([...weights.values()].map(({ data }) => data.byteLength)) > MAX_EMBEDDED_BYTES;
+  const model = encodeOnnx(outputs, { weights, metadata, store: isLarge ? store : undefined });
+  if (isLarge) await writeAtomically(`${path}.data`, outside);
+  await writeAtomically(path, model);
+}

@@ -1,0 +1,78 @@
+// A training's folder. `latest` holds all that is needed to go on, and `best` the model alone.
+
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { HistoloomError } from "../../core/errors.ts";
+import type { Tensor } from "../../core/tensor.ts";
+import { createFolder, removePartialFiles } from "../../storage/atomic.ts";
+import { exists } from "../../storage/file.ts";
+import type { Variable } from "../scope.ts";
+import { pickWeights, readWeights, saveWeights } from "../weights.ts";
+import { writeCurves } from "./curves.ts";
+import type { Journal } from "./journal.ts";
+
+export type State = Map<string, Tensor>;
+
+/** The settings that must stay the same for a training to go on. */
+export interface Identity {
+  readonly config: unknown;
+  readonly [setting: string]: unknown;
+}
+
+export class Checkpoints {
+  readonly folder: string;
+  readonly bestPath: string;
+  readonly #latestPath: string;
+  readonly #identity: Identity;
+  #unsavedBest: State | undefined;
+
+  constructor(folder: string, identity: Identity) {
+    this.folder = folder;
+    this.bestPath = join(folder, "best.safetensors");
+    this.#latestPath = join(folder, "latest.safetensors");
+    this.#identity = JSON.parse(JSON.stringify(identity));
+  }
+
+  /** Undefined if there is nothing to resume. */
+  async resume(
+    variables: readonly Variable[],
+  ): Promise<{ state: State; journal: Journal } | undefined> {
+    await createFolder(this.folder);
+    await removePartialFiles(this.folder);
+    if (!(await exists(this.#latestPath))) return undefined;
+    const latest = await readWeights(this.#latestPath);
+    const { identity, journal } = (latest.config ?? {}) as {
+      identity?: Identity;
+      journal: Journal;
+    };
+    const changed = Object.keys({ ...identity, ...this.#identity }).find(
+      (name) => !isDeepStrictEqual(identity?.[name], this.#identity[name]),
+    );
+    if (changed === undefined) return { state: pickWeights(latest, variables), journal };
+    const [before, now] = [identity, this.#identity].map((settings) =>
+      JSON.stringify(settings?.[changed]),
+    );
+    const message = `${this.folder} holds a training whose ${changed} was ${before}, not ${now}. Give the same settings to resume it, or choose another folder.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
+
+  /** Keeps a model for the next `save`. Tensors are never changed in place, so this copies none. */
+  markBest(model: State): void {
+    this.#unsavedBest = model;
+  }
+
+  async save(state: State, journal: Journal): Promise<void> {
+    // In this order, a kill in between leaves a best model that the resumed training finds again.
+    if (this.#unsavedBest)
+      await saveWeights(this.bestPath, {
+        tensors: this.#unsavedBest,
+        config: this.#identity.config,
+      });
+    this.#unsavedBest = undefined;
+    await saveWeights(this.#latestPath, {
+      tensors: state,
+      config: { identity: this.#identity, journal },
+    });
+    await writeCurves(this.folder, journal.history);
+  }
+}
