@@ -33,11 +33,14 @@ async function save(
     );
   }
   const pixels = await read(format !== undefined);
+  const { data, width, height, channels } = pixels;
   await writeAtomically(
     path,
-    format ? await encodeImage(pixels as RgbImage, format, { mpp }) : encodeNpy(pixels),
+    format
+      ? await encodeImage(pixels as RgbImage, format, { mpp })
+      : encodeNpy({ data, shape: [height, width, channels] }),
   );
-  return { width: pixels.width, height: pixels.height, channels: pixels.channels };
+  return { width, height, channels };
 }
 
 /** Writes raw samples to `.npy`, or RGB to a picture file that records the region's own scale. */
