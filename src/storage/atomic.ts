@@ -16,16 +16,23 @@ export interface PendingFile {
   discard(): Promise<void>;
 }
 
+/** For formats that go back over what they wrote. */
+export interface SeekablePendingFile extends PendingFile {
+  /** Open for reading and writing until the file is committed or discarded. */
+  readonly descriptor: number;
+}
+
 export async function createFolder(path: string): Promise<void> {
   await explainFileErrors("write", path, () => mkdir(path, { recursive: true }));
 }
 
-export async function beginFile(path: string): Promise<PendingFile> {
+export async function beginFile(path: string): Promise<SeekablePendingFile> {
   const writing = <T>(work: () => Promise<T>): Promise<T> => explainFileErrors("write", path, work);
   await createFolder(dirname(path));
   const partial = join(dirname(path), `.${randomBytes(8).toString("hex")}.partial`);
-  const handle = await writing(() => open(partial, "wx"));
+  const handle = await writing(() => open(partial, "wx+"));
   return {
+    descriptor: handle.fd,
     append: (content) => writing(() => handle.appendFile(content)),
     commit: () =>
       writing(async () => {

@@ -16,7 +16,16 @@ export function systemCodeOf(error: unknown): string | undefined {
   return syscall === undefined ? undefined : code;
 }
 
-/** Runs `work`, and words a failed system call for a person. Other errors pass unchanged. */
+/** Words a failed system call for a person. Other errors are returned unchanged. */
+export function explainFileError(action: "read" | "write", path: string, cause: unknown): unknown {
+  const code = systemCodeOf(cause);
+  if (code === undefined) return cause;
+  const explanation = EXPLANATIONS[code] ?? `the system reports ${code}.`;
+  const message = `Cannot ${action} ${path}: ${explanation}`;
+  return new HistoloomError(code === "ENOENT" ? "not-found" : "io", message, { cause });
+}
+
+/** Runs `work`, and throws its errors as `explainFileError` words them. */
 export async function explainFileErrors<T>(
   action: "read" | "write",
   path: string,
@@ -25,10 +34,6 @@ export async function explainFileErrors<T>(
   try {
     return await work();
   } catch (cause) {
-    const code = systemCodeOf(cause);
-    if (code === undefined) throw cause;
-    const explanation = EXPLANATIONS[code] ?? `the system reports ${code}.`;
-    const message = `Cannot ${action} ${path}: ${explanation}`;
-    throw new HistoloomError(code === "ENOENT" ? "not-found" : "io", message, { cause });
+    throw explainFileError(action, path, cause);
   }
 }
