@@ -14,4 +14,20 @@ export const LIMITS = {
   tileBytes: 512 * MEBIBYTE,
   /** One region in memory, and a plain PNG or JPEG once decoded. */
   regionBytes: 2047 * MEBIBYTE,
+  /** The part of a weight file that describes its tensors: a header, a zip directory or a pickle. */
+  tensorIndexBytes: 100 * MEBIBYTE,
+  /** Axes of one tensor in a file. */
+  tensorRank: 32,
+  /** What the tensors of a checkpoint may take in memory: this many times the file's size… */
+  checkpointGrowth: 32,
+  /** …plus this much. Compression, tied weights and broadcast views all grow when read. */
+  checkpointSpareBytes: 256 * MEBIBYTE,
+  /** Instructions in one pickle. A tensor takes about 30. */
+  pickleInstructions: 4_000_000,
+  /** Containers within containers in a checkpoint. */
+  checkpointDepth: 64,
+  /** Values in a checkpoint, counted once for each name that they go by. */
+  checkpointValues: 1_000_000,
+  /** Characters in all of those names together. */
+  checkpointNameLength: 64_000_000,
 } as const;

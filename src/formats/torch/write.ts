@@ -1,0 +1,98 @@
+import { checkInteger } from "../../core/checks.ts";
+import { HistoloomError } from "../../core/errors.ts";
+import { countOf, formatShape } from "../../core/tensor.ts";
+import { beginFile, type PendingFile } from "../../storage/atomic.ts";
+import { OP } from "./opcodes.ts";
+import { contiguousStrides } from "./views.ts";
+import { ZipWriter } from "./zip-writer.ts";
+
+/** PyTorch names the folder after the file, which would make the bytes depend on the path. */
+const FOLDER = "archive";
+const STORAGE_KEY = "0";
+
+type Instructions = readonly number[];
+
+function integer(value: number): Instructions {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigInt64LE(BigInt(value));
+  return value < 2 ** 31 ? [OP.BININT, ...bytes.subarray(0, 4)] : [OP.LONG1, 8, ...bytes];
+}
+
+function text(ascii: string): Instructions {
+  return [OP.BINUNICODE, ascii.length, 0, 0, 0, ...Buffer.from(ascii)];
+}
+
+function global(module: string, name: string): Instructions {
+  return [OP.GLOBAL, ...Buffer.from(`${module}\n${name}\n`)];
+}
+
+function tuple(items: readonly Instructions[]): Instructions {
+  return [OP.MARK, ...items.flat(), OP.TUPLE];
+}
+
+function call(callee: Instructions, args: readonly Instructions[]): Instructions {
+  return [...callee, ...tuple(args), OP.REDUCE];
+}
+
+/** Keeps to the instructions that `torch.load(weights_only=True)` accepts. */
+function pickleTensor(shape: readonly number[]): Uint8Array {
+  const storageId = tuple([
+    text("storage"),
+    global("torch", "FloatStorage"),
+    text(STORAGE_KEY),
+    text("cpu"),
+    integer(countOf(shape)),
+  ]);
+  const storage = [...storageId, OP.BINPERSID];
+  const offset = integer(0);
+  const sizes = tuple(shape.map(integer));
+  const strides = tuple(contiguousStrides(shape).map(integer));
+  const requiresGrad = [OP.NEWFALSE];
+  const hooks = call(global("collections", "OrderedDict"), []);
+  const rebuild = global("torch._utils", "_rebuild_tensor_v2");
+  const tensor = call(rebuild, [storage, offset, sizes, strides, requiresGrad, hooks]);
+  return Uint8Array.of(OP.PROTO, 2, ...tensor, OP.STOP);
+}
+
+/**
+ * Begins a file that `torch.load` reads as one float32 tensor. `append` takes its next bytes, row
+ * by row, and `commit` fails unless they fill the shape. The same tensor gives the same bytes.
+ */
+export async function beginTorchTensor(
+  path: string,
+  shape: readonly number[],
+): Promise<PendingFile> {
+  for (const size of shape) checkInteger("A tensor's size", size, 0);
+  const expectedBytes = countOf(shape) * Float32Array.BYTES_PER_ELEMENT;
+  const file = await beginFile(path);
+  const zip = new ZipWriter(file);
+  try {
+    await zip.beginEntry(`${FOLDER}/data.pkl`);
+    await zip.append(pickleTensor(shape));
+    await zip.beginEntry(`${FOLDER}/version`);
+    await zip.append(Buffer.from("3\n"));
+    await zip.beginEntry(`${FOLDER}/data/${STORAGE_KEY}`);
+  } catch (error) {
+    await file.discard();
+    throw error;
+  }
+  let givenBytes = 0;
+  return {
+    async append(content: Uint8Array | string): Promise<void> {
+      const bytes = typeof content === "string" ? Buffer.from(content) : content;
+      await zip.append(bytes);
+      givenBytes += bytes.length;
+    },
+    async commit(): Promise<void> {
+      if (givenBytes !== expectedBytes) {
+        throw new HistoloomError(
+          "invalid-argument",
+          `Cannot write ${path}: the shape ${formatShape(shape)} takes ${expectedBytes} bytes, not ${givenBytes}. Append every row once.`,
+        );
+      }
+      await zip.finish();
+      await file.commit();
+    },
+    discard: () => file.discard(),
+  };
+}
