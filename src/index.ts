@@ -19,6 +19,13 @@ export { saveRegion } from "./sources/save.ts";
 export type { OpenOptions, ReadOptions, RegionRequest, Slide } from "./sources/slide.ts";
 export type { MppOrigin, PixelSize } from "./sources/tile-source.ts";
 export {
+  type PulledFile,
+  type PulledModel,
+  type PullOptions,
+  type PullProgress,
+  pullModel,
+} from "./storage/hub.ts";
+export {
   type CheckResult,
   checkQuality,
   type Quality,

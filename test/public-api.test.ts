@@ -16,14 +16,20 @@ test("the library's values and types", () => {
   expect(names.sort()).toMatchSnapshot();
 });
 
+const commandsIn = (help) =>
+  [...(help.split("Commands:")[1] ?? "").matchAll(/^ {2}([\w-]+)/gm)]
+    .map(([, name]) => name)
+    .filter((name) => name !== "help" && name !== "histoloom");
+
 test("the commands and their flags, each with an example", async () => {
-  const overview = (await histoloom("--help")).stdout.split("Commands:")[1];
+  const commands = commandsIn((await histoloom("--help")).stdout);
   const flags = {};
-  for (const [, command] of overview.matchAll(/^ {2}(\w+) \[options\]/gm)) {
-    const { stdout, status } = await histoloom(command, "--help");
+  for (const command of commands) {
+    const { stdout, status } = await histoloom(...command.split(" "), "--help");
     expect(status).toBe(0);
     expect(stdout).toContain(`Example:\n  histoloom ${command} `);
     flags[command] = [...stdout.matchAll(/^ {2}((?:-\w, )?--[\w-]+)/gm)].map(([, flag]) => flag);
+    commands.push(...commandsIn(stdout).map((name) => `${command} ${name}`));
   }
   expect(flags).toMatchSnapshot();
 });

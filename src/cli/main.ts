@@ -5,6 +5,7 @@ import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { addInfo } from "./commands/info.ts";
+import { addModels } from "./commands/models.ts";
 import { addQc } from "./commands/qc.ts";
 import { addRegion } from "./commands/region.ts";
 import { addRun } from "./commands/run.ts";
@@ -19,7 +20,9 @@ const program = new Command("histoloom")
   .showHelpAfterError("(--help lists the options)")
   .exitOverride();
 
-for (const add of [addRun, addServe, addInfo, addRegion, addQc, addSynthesize]) add(program);
+for (const add of [addRun, addServe, addInfo, addRegion, addQc, addModels, addSynthesize]) {
+  add(program);
+}
 
 function reportFailure(error: unknown): number {
   // Commander has printed its own message, or the help that was asked for.
