@@ -2,9 +2,17 @@
 
 export { type ErrorCode, HistoloomError } from "./core/errors.ts";
 export type { Point, Rect, Size } from "./core/geometry.ts";
+export type { Random } from "./core/random.ts";
 export type { Labels, Mask, Plane, Raster, RgbImage, Samples, SampleType } from "./core/raster.ts";
+export type { Tensor } from "./core/tensor.ts";
+export { type Embedding, type EmbedOptions, embedImages, saveEmbedding } from "./encoders/embed.ts";
+export { type Encoder, openEncoder } from "./encoders/encoder.ts";
+export { type ExportOptions, type ExportResult, exportEncoder } from "./encoders/export.ts";
+export type { EncoderIdentity, EncoderOptions } from "./encoders/options.ts";
 export type { Region } from "./imaging/regions.ts";
 export type { Staining } from "./imaging/stains.ts";
+export type { Device, DeviceChoice } from "./nn/devices.ts";
+export * as nn from "./nn/index.ts";
 export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
 export { type PatchOptions, type PatchPlan, planPatches } from "./patches/plan.ts";
 export { type BlurFinding, type BlurOptions, findBlur } from "./qc/blur.ts";

@@ -4,6 +4,7 @@
 import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
+import { addEmbed } from "./commands/embed.ts";
 import { addInfo } from "./commands/info.ts";
 import { addModels } from "./commands/models.ts";
 import { addQc } from "./commands/qc.ts";
@@ -20,7 +21,16 @@ const program = new Command("histoloom")
   .showHelpAfterError("(--help lists the options)")
   .exitOverride();
 
-for (const add of [addRun, addServe, addInfo, addRegion, addQc, addModels, addSynthesize]) {
+for (const add of [
+  addRun,
+  addServe,
+  addInfo,
+  addRegion,
+  addQc,
+  addEmbed,
+  addModels,
+  addSynthesize,
+]) {
   add(program);
 }
 

@@ -2,7 +2,7 @@
 // killed, sees the old content or the new and never a part.
 
 import { randomBytes } from "node:crypto";
-import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
+import { copyFile, link, mkdir, open, readdir, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { explainFileErrors } from "./file-errors.ts";
 
@@ -26,10 +26,14 @@ export async function createFolder(path: string): Promise<void> {
   await explainFileErrors("write", path, () => mkdir(path, { recursive: true }));
 }
 
+function partialNameFor(path: string): string {
+  return join(dirname(path), `.${randomBytes(8).toString("hex")}.partial`);
+}
+
 export async function beginFile(path: string): Promise<SeekablePendingFile> {
   const writing = <T>(work: () => Promise<T>): Promise<T> => explainFileErrors("write", path, work);
   await createFolder(dirname(path));
-  const partial = join(dirname(path), `.${randomBytes(8).toString("hex")}.partial`);
+  const partial = partialNameFor(path);
   const handle = await writing(() => open(partial, "wx+"));
   return {
     descriptor: handle.fd,
@@ -47,14 +51,33 @@ export async function beginFile(path: string): Promise<SeekablePendingFile> {
   };
 }
 
-export async function writeAtomically(path: string, content: Uint8Array | string): Promise<void> {
+/** @param content Text, bytes, or runs of bytes to write in order. */
+export async function writeAtomically(
+  path: string,
+  content: Uint8Array | string | readonly Uint8Array[],
+): Promise<void> {
   const file = await beginFile(path);
   try {
-    await file.append(content);
+    for (const part of [content].flat()) await file.append(part);
     await file.commit();
   } finally {
     await file.discard();
   }
+}
+
+/** Gives a file a second name, or copies it where the disk has no hard links. */
+export async function linkAtomically(source: string, path: string): Promise<void> {
+  await createFolder(dirname(path));
+  await explainFileErrors("write", path, async () => {
+    const [original, present] = await Promise.all([
+      stat(source),
+      stat(path).catch(() => undefined),
+    ]);
+    if (present?.ino === original.ino && present.mtimeMs === original.mtimeMs) return;
+    const partial = partialNameFor(path);
+    await link(source, partial).catch(() => copyFile(source, partial));
+    await rename(partial, path);
+  });
 }
 
 export function writeJson(path: string, value: unknown): Promise<void> {

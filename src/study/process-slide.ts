@@ -2,6 +2,7 @@
 // hold: outdated steps leave it before their files are touched, and rejoin it afterwards.
 
 import { HistoloomError, messageOf } from "../core/errors.ts";
+import { sum } from "../core/numbers.ts";
 import { metadataOf } from "../sources/metadata.ts";
 import { withSlide } from "../sources/open.ts";
 import { removePartialFiles } from "../storage/atomic.ts";
@@ -18,9 +19,8 @@ import { SlideFolder } from "./slide-folder.ts";
 import { currentResults, stampOf } from "./stamps.ts";
 import { isTileStep, type Step, type StepContext } from "./step.ts";
 import { STEPS } from "./steps/index.ts";
-import { type Dispatcher, sweep } from "./sweep.ts";
+import { type Dispatcher, runPiecewise, sweep } from "./sweep.ts";
 import { type Executor, openOptionsOf, type SlideJob } from "./tasks.ts";
-import { CELL_TILING } from "./tiles.ts";
 
 export interface ProcessOptions {
   readonly executor: Executor;
@@ -29,8 +29,7 @@ export interface ProcessOptions {
   onProgress?(share: number): void;
 }
 
-/** The sweep over cells takes about this much of a slide's time. */
-const CELL_SWEEP_SHARE = 0.9;
+const LEAST_EFFORT = 0.02;
 
 function emptySlideMessage(name: string, inkMm2: number): string {
   const remedy =
@@ -53,13 +52,23 @@ function groupByDecode(steps: readonly Step[]): Step[][] {
   return groups;
 }
 
+async function summarise(
+  group: readonly Step[],
+  context: StepContext,
+  dispatcher: Dispatcher,
+): Promise<Summaries[StepName][]> {
+  const [step] = group;
+  if (isTileStep(step)) return sweep(group.filter(isTileStep), context, dispatcher);
+  if ("work" in step) return [await runPiecewise(step, context, dispatcher)];
+  return [(await dispatcher.perform({ kind: "run", step: step.name })) as Summaries[StepName]];
+}
+
 async function runGroup(
   group: readonly Step[],
   job: SlideJob,
   context: StepContext,
   { executor, signal, onProgress }: ProcessOptions,
 ): Promise<StepResults> {
-  const tileSteps = group.filter(isTileStep);
   const badTiles = new Set<string>();
   const dispatcher: Dispatcher = {
     threads: executor.threads,
@@ -69,17 +78,12 @@ async function runGroup(
       for (const tile of outcome.badTiles) badTiles.add(tile);
       return outcome.value;
     },
-    report(share) {
-      if (tileSteps[0].tiling === CELL_TILING) onProgress?.(1 - CELL_SWEEP_SHARE * (1 - share));
-    },
+    report: (share) => onProgress?.(share),
   };
-  const summaries =
-    tileSteps.length > 0
-      ? await sweep(tileSteps, context, dispatcher)
-      : [(await dispatcher.perform({ kind: "run", step: group[0].name })) as Summaries[StepName]];
+  const summaries = await summarise(group, context, dispatcher);
   const resultOf = (step: Step, i: number): StepResult => ({
     stamp: stampOf(step.name, context),
-    settings: step.dependsOn(job.settings),
+    settings: step.dependsOn(job.settings) ?? {},
     summary: summaries[i],
     badTiles: [...badTiles].sort(),
   });
@@ -104,8 +108,13 @@ async function runSteps(
   await removePartialFiles(folder.path);
   await folder.remove(outdated.flatMap(({ writes }) => writes));
 
+  const effortOf = (some: readonly Step[]): number =>
+    sum(some.map((step) => step.effort?.(job.settings) ?? LEAST_EFFORT));
   for (const group of groupByDecode(due)) {
-    steps = { ...steps, ...(await runGroup(group, job, context, options)) };
+    const before = effortOf(due.slice(0, due.indexOf(group[0])));
+    const onProgress = (share: number): void =>
+      options.onProgress?.((before + share * effortOf(group)) / effortOf(due));
+    steps = { ...steps, ...(await runGroup(group, job, context, { ...options, onProgress })) };
     await folder.updateRecord({ steps });
   }
   const { areaMm2 = 0, inkMm2 = 0 } = steps.tissue?.summary ?? {};

@@ -2,6 +2,7 @@
 
 import type { Rect, Size } from "../core/geometry.ts";
 import type { Rgb } from "../core/raster.ts";
+import type { EncoderIdentity } from "../encoders/options.ts";
 import type { Coverage } from "../qc/check.ts";
 import type { SlideMetadata } from "../sources/metadata.ts";
 
@@ -17,6 +18,9 @@ export const FILES = {
   tissueOutline: "tissue.geojson",
   ink: "ink.png",
   patches: "patches.h5",
+  tridentPatches: "patches-trident.h5",
+  features: "features.h5",
+  featureTensor: "features.pt",
   blur: "blur.png",
   residual: "residual.png",
   folds: "folds.png",
@@ -57,6 +61,7 @@ export interface Summaries {
   /** The count is null where the scan is too coarse to show nuclei. */
   nuclei: { readonly mpp: number; readonly count: number | null };
   picture: Record<string, never>;
+  features: { readonly encoder: EncoderIdentity; readonly tridentFolder: string };
 }
 
 export type StepName = keyof Summaries;

@@ -3,9 +3,12 @@ import { forEachConcurrently } from "../core/concurrency.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { sum } from "../core/numbers.ts";
 import { VERSION } from "../core/package.ts";
+import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
+import type { DeviceChoice } from "../nn/devices.ts";
 import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
 import { exists, readText } from "../storage/file.ts";
 import { writeCohortFiles } from "./cohort-files.ts";
+import { prepareEncoder } from "./encoding.ts";
 import { assignIds, findSlides, isMissing } from "./inputs.ts";
 import { withExecutor } from "./pool.ts";
 import { processSlide } from "./process-slide.ts";
@@ -13,7 +16,7 @@ import { FORMAT_VERSION, type SlideEntry, type StepName } from "./results.ts";
 import { resolveSettings, type Settings } from "./settings.ts";
 import { STEPS } from "./steps/index.ts";
 import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
-import { COLUMNS, rowOf, type SlideRow } from "./table.ts";
+import { COLUMNS, encoderLabelOf, rowOf, type SlideRow } from "./table.ts";
 import type { Executor } from "./tasks.ts";
 
 export interface RunProgress {
@@ -23,12 +26,16 @@ export interface RunProgress {
   readonly share: number;
 }
 
-export interface RunOptions extends Partial<Settings> {
+export interface RunOptions extends Partial<Omit<Settings, "features">>, EncoderOptions {
+  /** For the encoder in each worker. Default 1. */
+  readonly threads?: number;
   /** Worker threads. Default: one for each core, up to 8. */
   readonly workers?: number;
   /** Stops the run, which then rejects. What was finished is kept. */
   readonly signal?: AbortSignal;
   onProgress?(progress: RunProgress): void;
+  /** Hears where the encoder will run, before any slide is begun. */
+  onDevice?(choice: DeviceChoice): void;
   /** Hears of each slide as it ends, with the error if it failed. */
   onSlide?(row: SlideRow, error?: unknown): void;
 }
@@ -40,6 +47,12 @@ export interface RunResult {
   readonly slides: readonly SlideRow[];
   /** The ids of slides from earlier runs, which stay in the study as they were. */
   readonly earlierSlides: readonly string[];
+  /** Absent if features were skipped. */
+  readonly features?: DeviceChoice & {
+    readonly encoder: EncoderIdentity;
+    /** The ids of earlier slides whose features another encoder made. */
+    readonly otherEncoders: readonly string[];
+  };
 }
 
 async function checkNothingIsOverwritten(path: string): Promise<void> {
@@ -80,7 +93,11 @@ async function writeManifest(
   const stepVersions = Object.values(STEPS).map(({ name, version }) => [name, version]);
   const study = new Study(path, {
     formatVersion: FORMAT_VERSION,
-    versions: { histoloom: VERSION, ...Object.fromEntries(stepVersions) },
+    versions: {
+      histoloom: VERSION,
+      ...Object.fromEntries(stepVersions),
+      ...(settings.features && { encoder: encoderLabelOf(settings.features.identity) }),
+    },
     settings,
     slides: slides.toSorted((a, b) => (a.id < b.id ? -1 : 1)),
   });
@@ -97,7 +114,10 @@ async function processSlides(
   { signal, onProgress, onSlide }: RunOptions,
 ): Promise<SlideRow[]> {
   const { settings } = study.manifest;
-  const skipped: readonly StepName[] = settings.skip;
+  const skipped: readonly StepName[] = [
+    ...settings.skip,
+    ...(settings.features ? [] : ["features" as const]),
+  ];
   const wanted = Object.values(STEPS)
     .map(({ name }) => name)
     .filter((name) => !skipped.includes(name));
@@ -140,19 +160,31 @@ export async function runStudy(
   studyPath: string,
   options: RunOptions = {},
 ): Promise<RunResult> {
-  const settings = resolveSettings(options);
+  const basics = resolveSettings(options);
   const locations = await findSlides(inputs);
   const previous = await Study.open(studyPath);
   if (!previous) await checkNothingIsOverwritten(studyPath);
   const entries = await assignIds(locations, previous?.manifest.slides ?? []);
-  checkOverridesAreUsed(settings, entries);
+  checkOverridesAreUsed(basics, entries);
+  const encoding = await prepareEncoder(basics, options);
+  if (encoding) options.onDevice?.(encoding.choice);
+  const settings = { ...basics, features: encoding?.settings };
   const earlier = previous ? await slidesToKeep(previous, entries) : [];
 
   return withExecutor(options.workers, async (executor) => {
     const study = await writeManifest(studyPath, settings, [...entries, ...earlier]);
     const slides = await processSlides(study, entries, executor, options);
-    await writeCohortFiles(study);
+    const rows = await writeCohortFiles(study);
     const earlierSlides = earlier.map(({ id }) => id);
-    return { study: study.path, report: join(study.path, REPORT), slides, earlierSlides };
+    const result = { study: study.path, report: join(study.path, REPORT), slides, earlierSlides };
+    if (encoding === undefined) return result;
+    const encoder = encoding.settings.identity;
+    const others = rows.filter(
+      (row) => row.encoder !== null && row.encoder !== encoderLabelOf(encoder),
+    );
+    return {
+      ...result,
+      features: { ...encoding.choice, encoder, otherEncoders: others.map((row) => row.slide_id) },
+    };
   });
 }

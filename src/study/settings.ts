@@ -1,8 +1,15 @@
 import { checkChoice, checkPositive } from "../core/checks.ts";
+import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
 import { STAINS, type Staining } from "../imaging/stains.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
 
-const OPTIONAL_STEPS = ["patches", "nuclei"] as const;
+const OPTIONAL_STEPS = ["patches", "nuclei", "features"] as const;
+
+export interface FeatureSettings {
+  /** With absolute paths, so that they mean the same on every worker. */
+  readonly options: EncoderOptions;
+  readonly identity: EncoderIdentity;
+}
 
 export interface Settings {
   /** Microns per pixel, for slides that record none. */
@@ -21,6 +28,8 @@ export interface Settings {
   /** The share of a patch that must be tissue. */
   readonly minTissue: number;
   readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
+  /** Absent if features are skipped. */
+  readonly features?: FeatureSettings;
 }
 
 export function patchOptionsOf({
@@ -33,7 +42,7 @@ export function patchOptionsOf({
 }
 
 /** Fills in the defaults, and refuses bad values before any work is done. */
-export function resolveSettings(given: Partial<Settings>): Settings {
+export function resolveSettings(given: Partial<Omit<Settings, "features">>): Settings {
   const settings: Settings = {
     mpp: given.mpp,
     mppFor: given.mppFor ?? {},

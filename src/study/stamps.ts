@@ -1,16 +1,16 @@
 import { createHash } from "node:crypto";
-import type { StepName, StepResults } from "./results.ts";
+import type { StepName, StepResult, StepResults } from "./results.ts";
 import type { StepContext } from "./step.ts";
 import { STEPS } from "./steps/index.ts";
 
 /** A digest of everything that the step's results would depend on, were it run now. */
-export function stampOf(name: StepName, context: StepContext): string {
+export function stampOf(name: StepName, context: StepContext, stored?: StepResult): string {
   const { slide, settings } = context;
   const step = STEPS[name];
   const inputs = [
     name,
     step.version,
-    step.dependsOn(settings),
+    step.dependsOn(settings) ?? stored?.settings,
     [slide.version, slide.pixelSize?.x, slide.pixelSize?.y],
     step.needs.map((needed) => stampOf(needed, context)),
   ];
@@ -25,7 +25,7 @@ export async function currentResults(
   const current: StepResults = {};
   for (const { name, writes } of Object.values(STEPS)) {
     const result = stored[name];
-    if (result?.stamp !== stampOf(name, context)) continue;
+    if (result?.stamp !== stampOf(name, context, result)) continue;
     if (result.badTiles.length > 0 && !context.settings.skipBadTiles) continue;
     if (await context.folder.hasAll(writes)) Object.assign(current, { [name]: result });
   }

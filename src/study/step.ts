@@ -1,9 +1,11 @@
-// The two kinds of step. One works on a slide as a whole. The other is shown the tissue tile by
-// tile, so that a slide spreads over all workers and steps with the same tiling share one decode.
+// The three kinds of step. One works on a slide as a whole. The others spread a slide over all
+// workers: in pieces of their own, or in tiles, whose decode steps with the same tiling share.
 
 import type { Rect, Size } from "../core/geometry.ts";
 import type { Mask, RgbImage } from "../core/raster.ts";
+import type { Encoder } from "../encoders/encoder.ts";
 import type { Slide } from "../sources/slide.ts";
+import type { ResourcePool } from "../storage/resource-pool.ts";
 import type { StepName, Summaries } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import type { SlideFolder } from "./slide-folder.ts";
@@ -21,8 +23,10 @@ interface StepBase<Name extends StepName> {
   readonly version: number;
   readonly needs: readonly StepName[];
   readonly writes: readonly string[];
-  /** The settings that its results depend on. */
-  dependsOn(settings: Settings): object;
+  /** The settings that its results depend on. Undefined if this run has none, and any results will do. */
+  dependsOn(settings: Settings): object | undefined;
+  /** Its share of a slide's time, roughly, for reports of progress. Default: very little. */
+  effort?(settings: Settings): number;
 }
 
 export interface SlideStep<Name extends StepName = StepName> extends StepBase<Name> {
@@ -66,7 +70,7 @@ export interface SweepContext extends StepContext {
   readonly tissue: Mask;
 }
 
-/** Gathers a step's parts, which arrive in raster order of their tiles. */
+/** Gathers a step's parts, which arrive in the order of its pieces, or the raster order of its tiles. */
 export interface Collector<Part, Summary> {
   add(part: Part): void | Promise<void>;
   finish(): Promise<Summary>;
@@ -85,7 +89,22 @@ export interface TileStep<Name extends StepName = StepName, Setup = unknown, Par
   collect(context: SweepContext): Promise<Collector<Part, Summaries[Name]>>;
 }
 
-export type Step = SlideStep | TileStep;
+export interface WorkerContext extends StepContext {
+  /** Stays loaded on this worker from one piece to the next. */
+  readonly encoders: ResourcePool<Encoder>;
+}
+
+/** `Piece` and `Part` cross threads, so they must be plain data. */
+export interface PiecewiseStep<Name extends StepName = StepName, Piece = unknown, Part = unknown>
+  extends StepBase<Name> {
+  begin(
+    context: StepContext,
+  ): Promise<Collector<Part, Summaries[Name]> & { readonly pieces: readonly Piece[] }>;
+  /** Runs on a worker, for each piece. */
+  work(context: WorkerContext, piece: Piece): Promise<Part>;
+}
+
+export type Step = SlideStep | TileStep | PiecewiseStep;
 
 export function isTileStep(step: Step): step is TileStep {
   return "tiling" in step;

@@ -1,7 +1,7 @@
 import { mapInOrder } from "../core/concurrency.ts";
 import type { Mask } from "../core/raster.ts";
 import { FILES, type StepName, type Summaries } from "./results.ts";
-import type { Collector, StepContext, TileStep } from "./step.ts";
+import type { Collector, PiecewiseStep, StepContext, TileStep } from "./step.ts";
 import type { Work } from "./tasks.ts";
 import { coresWithTissue, scaleOf } from "./tiles.ts";
 
@@ -17,6 +17,35 @@ function shareBetweenThreads({ data, width, height }: Mask): Mask {
   const shared = new Uint8Array(new SharedArrayBuffer(data.length));
   shared.set(data);
   return { data: shared, width, height };
+}
+
+async function* performInOrder(
+  works: readonly Work[],
+  dispatcher: Dispatcher,
+): AsyncGenerator<unknown> {
+  let done = 0;
+  // Twice the threads, so that none idles while an earlier part is still being finished.
+  for await (const result of mapInOrder(works, 2 * dispatcher.threads, dispatcher.perform)) {
+    yield result;
+    dispatcher.report(++done / works.length);
+  }
+}
+
+export async function runPiecewise(
+  step: PiecewiseStep,
+  context: StepContext,
+  dispatcher: Dispatcher,
+): Promise<Summaries[StepName]> {
+  const collector = await step.begin(context);
+  try {
+    const works = collector.pieces.map(
+      (piece) => ({ kind: "work", step: step.name, piece }) as const,
+    );
+    for await (const part of performInOrder(works, dispatcher)) await collector.add(part);
+    return await collector.finish();
+  } finally {
+    await collector.release?.();
+  }
 }
 
 /** Shows each tile with tissue to steps that share a tiling, and returns their summaries. */
@@ -37,15 +66,12 @@ export async function sweep(
   const collectors: Collector<unknown, Summaries[StepName]>[] = [];
   try {
     for (const step of steps) collectors.push(await step.collect({ ...context, scale, tissue }));
-    // Twice the threads, so that none idles while an earlier tile is still being finished.
-    const results = mapInOrder(cores, 2 * dispatcher.threads, (core) =>
-      dispatcher.perform({ kind: "analyse", steps: names, setups, tissue, core }),
+    const works = cores.map(
+      (core) => ({ kind: "analyse", steps: names, setups, tissue, core }) as const,
     );
-    let done = 0;
-    for await (const parts of results) {
+    for await (const parts of performInOrder(works, dispatcher)) {
       for (const [i, collector] of collectors.entries())
         await collector.add((parts as unknown[])[i]);
-      dispatcher.report(++done / cores.length);
     }
     const summaries: Summaries[StepName][] = [];
     for (const collector of collectors) summaries.push(await collector.finish());

@@ -1,6 +1,7 @@
 // `slides.csv`: one row for each slide.
 
 import { roundTo } from "../core/numbers.ts";
+import type { EncoderIdentity } from "../encoders/options.ts";
 import { slideNameOf } from "../sources/open.ts";
 import { displayNameOf, fileNameOf } from "../storage/locations.ts";
 import type { SlideEntry, SlideRecord, SlideStatus, StepResults } from "./results.ts";
@@ -21,6 +22,8 @@ export interface SlideRow {
   readonly patches: number | null;
   readonly nuclei: number | null;
   readonly nuclei_per_mm2: number | null;
+  /** The name and id of what made the features. */
+  readonly encoder: string | null;
   readonly mpp: number | null;
   readonly mpp_origin: string | null;
   readonly width: number | null;
@@ -42,6 +45,7 @@ export const COLUMNS: readonly (keyof SlideRow)[] = [
   "patches",
   "nuclei",
   "nuclei_per_mm2",
+  "encoder",
   "mpp",
   "mpp_origin",
   "width",
@@ -50,6 +54,10 @@ export const COLUMNS: readonly (keyof SlideRow)[] = [
   "warnings",
   "path",
 ];
+
+export function encoderLabelOf({ name, id }: EncoderIdentity): string {
+  return `${name}:${id}`;
+}
 
 function warningsOf(
   { id, location }: SlideEntry,
@@ -85,6 +93,7 @@ export function rowOf(entry: SlideEntry, record: SlideRecord): SlideRow {
     patches: steps.patches?.summary.count ?? null,
     nuclei,
     nuclei_per_mm2: area && nuclei !== null ? Math.round(nuclei / area) : null,
+    encoder: steps.features ? encoderLabelOf(steps.features.summary.encoder) : null,
     mpp: image?.mpp ? roundTo(image.mpp, 6) : null,
     mpp_origin: image?.mppOrigin ?? null,
     width: image?.sizeX ?? null,

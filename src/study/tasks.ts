@@ -4,13 +4,14 @@ import { recycling } from "../core/buffers.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import type { Mask } from "../core/raster.ts";
+import type { Encoder } from "../encoders/encoder.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import type { SlideEntry, StepName } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import { SlideFolder } from "./slide-folder.ts";
-import type { SlideStep, TileStep } from "./step.ts";
+import type { PiecewiseStep, SlideStep, TileStep, WorkerContext } from "./step.ts";
 import { STEPS } from "./steps/index.ts";
 import { readTile, scaleOf } from "./tiles.ts";
 
@@ -22,6 +23,7 @@ export interface SlideJob extends SlideEntry {
 
 export type Work =
   | { readonly kind: "run"; readonly step: StepName }
+  | { readonly kind: "work"; readonly step: StepName; readonly piece: unknown }
   | { readonly kind: "prepare"; readonly step: StepName; readonly tissue: Mask }
   | {
       readonly kind: "analyse";
@@ -39,7 +41,7 @@ export interface Task {
 }
 
 export interface Outcome {
-  /** A summary, a setup, or one part for each step. */
+  /** A summary, a setup, a part, or one part for each step. */
   readonly value: unknown;
   readonly badTiles: readonly string[];
 }
@@ -58,14 +60,10 @@ export function openOptionsOf({ id, settings }: SlideJob): OpenOptions {
   return { mpp, overrideMpp: Object.hasOwn(mppFor, id) ? mppFor[id] : undefined, skipBadTiles };
 }
 
-async function doWork(slide: Slide, job: SlideJob, work: Work): Promise<unknown> {
-  const context = {
-    slide,
-    slideId: job.id,
-    folder: new SlideFolder(job.folder),
-    settings: job.settings,
-  };
+async function doWork(context: WorkerContext, work: Work): Promise<unknown> {
+  const { slide } = context;
   if (work.kind === "run") return (STEPS[work.step] as SlideStep).run(context);
+  if (work.kind === "work") return (STEPS[work.step] as PiecewiseStep).work(context, work.piece);
   if (work.kind === "prepare") {
     const step = STEPS[work.step] as TileStep;
     return step.prepare({
@@ -84,6 +82,7 @@ async function doWork(slide: Slide, job: SlideJob, work: Work): Promise<unknown>
 export class LocalExecutor implements Executor {
   readonly threads = 1;
   readonly #slides = new ResourcePool<Slide>(OPEN_SLIDES);
+  readonly #encoders = new ResourcePool<Encoder>(1);
 
   perform({ job, slideVersion, work }: Task): Promise<Outcome> {
     const open = (): Promise<Slide> => openSlide(job.location, openOptionsOf(job));
@@ -92,11 +91,19 @@ export class LocalExecutor implements Executor {
         const message = `${slide.name} changed during the run. Run again once it is fully copied.`;
         throw new HistoloomError("io", message);
       }
-      return { value: await doWork(slide, job, work), badTiles: slide.badTiles };
+      const { id: slideId, settings } = job;
+      const context = {
+        slide,
+        slideId,
+        settings,
+        folder: new SlideFolder(job.folder),
+        encoders: this.#encoders,
+      };
+      return { value: await doWork(context, work), badTiles: slide.badTiles };
     });
   }
 
-  close(): Promise<void> {
-    return this.#slides.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#slides.close(), this.#encoders.close()]);
   }
 }

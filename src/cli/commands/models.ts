@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { addModelsExport } from "./models-export.ts";
 import { addModelsPull } from "./models-pull.ts";
 
 export function addModels(program: Command): void {
@@ -6,5 +7,5 @@ export function addModels(program: Command): void {
     .command("models")
     .description("work with model weights")
     .addHelpText("after", "\nExample:\n  histoloom models pull timm/resnet50.tv_in1k");
-  for (const add of [addModelsPull]) add(models);
+  for (const add of [addModelsPull, addModelsExport]) add(models);
 }

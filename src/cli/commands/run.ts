@@ -2,6 +2,12 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { cohortTotals, formatArea, formatCount, formatShare } from "../../study/figures.ts";
 import type { RunOptions } from "../../study/run.ts";
 import type { SlideRow } from "../../study/table.ts";
+import {
+  addEncoderOptions,
+  describeDevice,
+  describeEncoder,
+  deviceOption,
+} from "../encoder-options.ts";
 import { tuneHeapForSweeps } from "../heap.ts";
 import {
   type CommonFlags,
@@ -38,28 +44,37 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
       ...flags,
       onProgress: ({ share, slidesDone, slidesTotal }) =>
         progress.update(share, `${slidesDone} of ${slidesTotal} slides`),
+      onDevice: (choice) => choice.notice && progress.say(`Using the ${describeDevice(choice)}.`),
       onSlide(row, error) {
         progress.say(describe(row));
         if (flags.verbose && error instanceof Error) progress.say(error.stack ?? "");
       },
     }),
   );
-  const { slides, earlierSlides, report } = result;
+  const { slides, earlierSlides, report, features } = result;
   if (earlierSlides.length > 0)
     note(`Slides kept as they were from earlier runs: ${earlierSlides.length}.`);
+  if (features && features.otherEncoders.length > 0) {
+    note(
+      `Left out of h5_files and pt_files, as another encoder made their features: ${features.otherEncoders.join(", ")}. Run them again.`,
+    );
+  }
+  const encoding = features
+    ? [...describeEncoder(features.encoder), ["Device", describeDevice(features)] as const]
+    : [];
   const next = [
     ["Report", report],
     ["View", `histoloom serve ${flags.output}`],
   ] as const;
-  present(flags, result, formatPairs([...cohortTotals(slides), ...next]));
+  present(flags, result, formatPairs([...cohortTotals(slides), ...encoding, ...next]));
   if (slides.some(({ status }) => status === "failed")) process.exitCode = EXIT.failed;
 }
 
 export function addRun(program: Command): void {
-  defineCommand(
+  const command = defineCommand(
     program,
     "run",
-    "find tissue, patches, artefacts and nuclei in slides, and write a study",
+    "find tissue, patches, artefacts, nuclei and features in slides, and write a study",
     "run slides/ -o study --mpp 0.25",
   )
     .argument("<slides...>", "files, folders or http(s) addresses")
@@ -85,10 +100,13 @@ export function addRun(program: Command): void {
       numberOption("--min-tissue <share>", "how much of a patch must be tissue (default: 0.25)"),
     )
     .addOption(
-      new Option("--skip <steps>", "leave out patches, nuclei or both, with a comma").argParser(
-        (text) => text.split(","),
-      ),
+      new Option(
+        "--skip <steps>",
+        "leave out any of patches, nuclei and features, with commas",
+      ).argParser((text) => text.split(",")),
     )
     .addOption(SHARED_OPTIONS.workers())
-    .action(run);
+    .addOption(deviceOption())
+    .addOption(numberOption("--threads <n>", "for the encoder in each worker (default: 1)"));
+  addEncoderOptions(command).action(run);
 }

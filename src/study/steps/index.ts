@@ -1,5 +1,6 @@
 import type { StepName } from "../results.ts";
 import type { Step } from "../step.ts";
+import { featuresStep } from "./features.ts";
 import { foldsStep } from "./folds.ts";
 import { nucleiStep } from "./nuclei.ts";
 import { patchesStep } from "./patches.ts";
@@ -15,4 +16,5 @@ export const STEPS: Readonly<Record<StepName, Step>> = {
   qc: qcStep,
   nuclei: nucleiStep,
   picture: pictureStep,
+  features: featuresStep,
 };

@@ -79,6 +79,7 @@ export const nucleiStep: TileStep<"nuclei", number | undefined, NucleiPart | und
   needs: ["tissue"],
   writes: [FILES.nuclei, FILES.nucleiIndex, FILES.nucleiDensity],
   dependsOn: () => ({ method: "classical" }),
+  effort: () => 0.6,
   tiling: CELL_TILING,
 
   prepare: async (context) => (showsNuclei(context.scale) ? sampleThreshold(context) : undefined),

@@ -12,6 +12,7 @@ export const qcStep: TileStep<"qc", Staining, Record<"blur" | "residual", TileFi
   needs: ["tissue"],
   writes: [FILES.blur, FILES.residual],
   dependsOn: ({ staining }) => ({ staining }),
+  effort: () => 0.4,
   tiling: CELL_TILING,
 
   prepare: async ({ settings }) => settings.staining,

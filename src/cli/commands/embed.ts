@@ -1,0 +1,62 @@
+import type { Command } from "commander";
+import { HistoloomError } from "../../core/errors.ts";
+import type { EncoderOptions } from "../../encoders/options.ts";
+import { beginFile } from "../../storage/atomic.ts";
+import {
+  addEncoderOptions,
+  describeDevice,
+  describeEncoder,
+  deviceOption,
+} from "../encoder-options.ts";
+import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
+import { EXIT, formatPairs, note, present } from "../output.ts";
+import { withProgress } from "../progress.ts";
+
+interface Flags extends CommonFlags, EncoderOptions {
+  readonly output: string;
+}
+
+async function embed(inputs: string[], flags: Flags): Promise<void> {
+  if (!/\.npy$/i.test(flags.output)) {
+    throw new HistoloomError("invalid-argument", `${flags.output} must end in .npy.`);
+  }
+  const { embedImages, saveEmbedding } = await import("../../encoders/embed.ts");
+  // Better to learn now than after an hour's work that the result cannot be written.
+  await (await beginFile(flags.output)).discard();
+  const embedding = await withProgress((progress) =>
+    embedImages(inputs, {
+      ...flags,
+      onProgress: ({ imagesDone, imagesTotal }) =>
+        progress.update(imagesDone / imagesTotal, `${imagesDone} of ${imagesTotal} images`),
+    }),
+  );
+  await saveEmbedding(flags.output, embedding);
+  const { features, encoder, failures, device, notice } = embedding;
+  for (const { row, error } of failures) note(`error: ${error} Row ${row} is NaN.`);
+  const summary = formatPairs([
+    ["Features", `${features.shape.join(" × ")} in ${flags.output}`],
+    ["Images", `listed in ${flags.output}.json`],
+    ...describeEncoder(encoder),
+    ["Device", describeDevice(embedding)],
+  ]);
+  present(
+    flags,
+    { output: flags.output, shape: features.shape, encoder, device, notice, failures },
+    summary,
+  );
+  if (failures.length > 0) process.exitCode = EXIT.failed;
+}
+
+export function addEmbed(program: Command): void {
+  const command = defineCommand(
+    program,
+    "embed",
+    "turn patches into feature vectors",
+    "embed patches/ -o features.npy --encoder resnet50 --weights resnet50.pth",
+  )
+    .argument("<images...>", "files, addresses, or folders, whose images are taken in name order")
+    .requiredOption("-o, --output <file.npy>", "one row for each image")
+    .addOption(deviceOption())
+    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"));
+  addEncoderOptions(command).action(embed);
+}

@@ -1,0 +1,92 @@
+import { HistoloomError } from "../../core/errors.ts";
+import type { Rect } from "../../core/geometry.ts";
+import { bytesOf, type RgbImage } from "../../core/raster.ts";
+import { openEncoder } from "../../encoders/encoder.ts";
+import { DEFAULT_ENCODER } from "../../encoders/options.ts";
+import { beginHdf5, encodeHdf5 } from "../../formats/hdf5.ts";
+import { beginTorchTensor } from "../../formats/torch/write.ts";
+import { planPatches } from "../../patches/plan.ts";
+import { tridentCoords, tridentFolderOf } from "../../patches/trident.ts";
+import { FILES } from "../results.ts";
+import { type FeatureSettings, patchOptionsOf } from "../settings.ts";
+import type { PiecewiseStep } from "../step.ts";
+
+const PATCHES_PER_PIECE = 32;
+
+export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Array> = {
+  name: "features",
+  version: 1,
+  needs: ["patches"],
+  writes: [FILES.features, FILES.featureTensor, FILES.tridentPatches],
+  dependsOn: ({ features }) => features && { encoder: features.identity.id },
+  effort: ({ features }) => (features?.identity.name === DEFAULT_ENCODER ? 0.5 : 10),
+
+  async begin({ slide, slideId, folder, settings }) {
+    const { identity } = settings.features as FeatureSettings;
+    const options = patchOptionsOf(settings);
+    const plan = planPatches(slide, await folder.readMask(FILES.tissue), options);
+    const patches = plan.corners.map(([x, y]) => ({
+      x,
+      y,
+      width: plan.footprint,
+      height: plan.footprint,
+    }));
+    const coords = tridentCoords(plan, options, slide, slideId);
+    const tridentFolder = tridentFolderOf(options);
+    await folder.write(FILES.tridentPatches, await encodeHdf5({ coords }));
+
+    const savetodir = `${tridentFolder}/features_${identity.name}`;
+    const attributes = {
+      name: slideId,
+      savetodir,
+      encoder: identity.name,
+      encoder_id: identity.id,
+    };
+    const table = await beginHdf5(folder.pathOf(FILES.features), {
+      coords: { ...coords, data: Int32Array.from(plan.corners.flat()) },
+      features: { data: new Float32Array(), shape: [0, identity.dimensions], attributes },
+    });
+    const shape = [patches.length, identity.dimensions];
+    const tensor = await beginTorchTensor(folder.pathOf(FILES.featureTensor), shape).catch(
+      async (error) => {
+        await table.discard();
+        throw error;
+      },
+    );
+    return {
+      pieces: Array.from({ length: Math.ceil(patches.length / PATCHES_PER_PIECE) }, (_, i) =>
+        patches.slice(i * PATCHES_PER_PIECE, (i + 1) * PATCHES_PER_PIECE),
+      ),
+      async add(rows) {
+        table.appendRows("features", rows);
+        await tensor.append(bytesOf(rows));
+      },
+      async finish() {
+        await table.commit();
+        await tensor.commit();
+        return { encoder: identity, tridentFolder };
+      },
+      async release() {
+        await Promise.all([table.discard(), tensor.discard()]);
+      },
+    };
+  },
+
+  async work({ slide, settings, encoders }, patches) {
+    const { identity, options } = settings.features as FeatureSettings;
+    const size = { width: settings.patchSize, height: settings.patchSize };
+    const images: RgbImage[] = [];
+    for (const patch of patches) images.push(await slide.readResized(patch, size, { rgb: true }));
+    return encoders.use(
+      identity.id,
+      () => openEncoder(options),
+      async (encoder) => {
+        if (encoder.identity.id === identity.id) return (await encoder.encode(images)).data;
+        throw new HistoloomError(
+          "io",
+          `The files of ${identity.name} changed during the run. Run it again.`,
+        );
+      },
+    );
+  },
+};
