@@ -27,3 +27,9 @@ export function countOf(shape: readonly number[]): number {
 export function formatShape(shape: readonly (number | string)[]): string {
   return `[${shape.join(", ")}]`;
 }
+
+/** Views along the first axis. */
+export function rowsOf({ data, shape: [count, ...rest] }: Tensor): Float32Array[] {
+  const length = countOf(rest);
+  return Array.from({ length: count }, (_, row) => data.subarray(row * length, (row + 1) * length));
+}

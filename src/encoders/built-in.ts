@@ -30,7 +30,6 @@ interface Definition extends Pick<Backbone, "features" | "rename"> {
   readonly weights: Weights;
   /** What else decides the features. */
   readonly settings?: object;
-  readonly batchSize?: number;
 }
 
 async function define(name: string, choice: EncoderChoice): Promise<Definition> {
@@ -41,7 +40,6 @@ async function define(name: string, choice: EncoderChoice): Promise<Definition> 
       preprocessing: { inputSize: TEXTURE_INPUT_SIZE, mean: [0, 0, 0], std: [1, 1, 1] },
       weights: { source: name, tensors: new Map() },
       settings: { version: TEXTURE_VERSION },
-      batchSize: 1,
     };
   }
   if (choice.weights === undefined) {
@@ -71,14 +69,7 @@ async function define(name: string, choice: EncoderChoice): Promise<Definition> 
 
 /** @param name One of `ENCODER_NAMES`. */
 export async function builtInModel(name: string, choice: EncoderChoice): Promise<EncoderModel> {
-  const {
-    features,
-    rename,
-    preprocessing,
-    weights: file,
-    settings,
-    batchSize,
-  } = await define(name, choice);
+  const { features, rename, preprocessing, weights: file, settings } = await define(name, choice);
   const network: Network<"images"> = {
     inputs: { images: { shape: [3, preprocessing.inputSize, preprocessing.inputSize] } },
     forward: ({ images }, scope) => ({ features: features(images, scope) }),
@@ -94,7 +85,7 @@ export async function builtInModel(name: string, choice: EncoderChoice): Promise
       const program = await loadNetwork(network, weights, options);
       return {
         ...program,
-        batchSize: batchSize ?? batchSizeOn(program),
+        batchSize: batchSizeOn(program),
         run: async (images) => (await program.run({ images })).features as Tensor,
       };
     },

@@ -3,7 +3,7 @@
 import { mapInOrder } from "../core/concurrency.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { RgbImage } from "../core/raster.ts";
-import type { Tensor } from "../core/tensor.ts";
+import { rowsOf, type Tensor } from "../core/tensor.ts";
 import { encodeNpy } from "../formats/npy.ts";
 import type { DeviceChoice } from "../nn/devices.ts";
 import { findImages, readImage } from "../sources/image-files.ts";
@@ -61,8 +61,7 @@ async function embedWith(
   for await (const group of mapInOrder(firsts, 2, readGroup)) {
     options.signal?.throwIfAborted();
     const features = await encoder.encode(group.map(({ image }) => image));
-    for (const [i, { row }] of group.entries())
-      data.set(features.data.subarray(i * width, (i + 1) * width), row * width);
+    for (const [i, vector] of rowsOf(features).entries()) data.set(vector, group[i].row * width);
     imagesDone = Math.min(images.length, imagesDone + IMAGES_AT_ONCE);
     options.onProgress?.({ imagesDone, imagesTotal: images.length });
   }

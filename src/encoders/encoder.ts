@@ -39,13 +39,28 @@ export async function findModel(choice: EncoderChoice): Promise<EncoderModel> {
   );
 }
 
+function splitChannels(
+  pixels: Uint8Array,
+  [red, green, blue]: readonly Float32Array[],
+  planes: Float32Array,
+  area: number,
+): void {
+  for (let i = 0; i < area; i++) {
+    planes[i] = red[pixels[3 * i]];
+    planes[area + i] = green[pixels[3 * i + 1]];
+    planes[2 * area + i] = blue[pixels[3 * i + 2]];
+  }
+}
+
 /** A network's input: images × 3 × side × side. */
 export function preprocess(
   images: readonly RgbImage[],
   { inputSize: side, mean, std }: Preprocessing,
+  space?: Float32Array,
 ): Tensor {
   const area = side ** 2;
-  const data = new Float32Array(images.length * 3 * area);
+  const length = images.length * 3 * area;
+  const data = space?.subarray(0, length) ?? new Float32Array(length);
   const levels = [0, 1, 2].map((c) =>
     new Float32Array(256).map((_, level) => (level / 255 - mean[c]) / std[c]),
   );
@@ -53,10 +68,7 @@ export function preprocess(
     checkRgb(image);
     const fits = image.width === side && image.height === side;
     const pixels = (fits ? image : resize(image, { width: side, height: side }, "triangle")).data;
-    for (const [channel, table] of levels.entries()) {
-      const start = (3 * index + channel) * area;
-      for (let i = 0; i < area; i++) data[start + i] = table[pixels[3 * i + channel]];
-    }
+    splitChannels(pixels, levels, data.subarray(3 * index * area), area);
   }
   return { data, shape: [images.length, 3, side, side] };
 }
@@ -65,8 +77,13 @@ async function wrap(
   { name, digest, preprocessing }: EncoderModel,
   model: LoadedModel,
 ): Promise<Encoder> {
+  // Fresh memory for each batch would cost a small network half its time.
+  const spare: Float32Array[] = [];
   async function encodeBatch(images: readonly RgbImage[]): Promise<Float32Array> {
-    const { data } = await model.run(preprocess(images, preprocessing));
+    const space =
+      spare.pop() ?? new Float32Array(model.batchSize * 3 * preprocessing.inputSize ** 2);
+    const { data } = await model.run(preprocess(images, preprocessing, space));
+    spare.push(space);
     if (data.every(Number.isFinite)) return data;
     throw new HistoloomError(
       "corrupt",

@@ -2,9 +2,9 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
-import { sum } from "../core/numbers.ts";
+import { cosine, sum } from "../core/numbers.ts";
 import type { RgbImage } from "../core/raster.ts";
-import type { Tensor } from "../core/tensor.ts";
+import { rowsOf, type Tensor } from "../core/tensor.ts";
 import { quantize } from "../nn/onnx/quantize.ts";
 import { findImages, readImage } from "../sources/image-files.ts";
 import { findModel, preprocess, withEncoder } from "./encoder.ts";
@@ -41,17 +41,8 @@ async function readSamples(inputs: readonly string[]): Promise<RgbImage[][]> {
 }
 
 function cosines(a: Tensor, b: Tensor): number[] {
-  const [count, width] = a.shape;
-  const dot = (x: Tensor, y: Tensor, row: number): number =>
-    sum(
-      x.data
-        .subarray(row * width, (row + 1) * width)
-        .map((value, i) => value * y.data[row * width + i]),
-    );
-  return Array.from(
-    { length: count },
-    (_, row) => dot(a, b, row) / Math.sqrt(dot(a, a, row) * dot(b, b, row)),
-  );
+  const others = rowsOf(b);
+  return rowsOf(a).map((row, i) => cosine(row, others[i]));
 }
 
 /** Writes an encoder as an ONNX file that remembers its preprocessing, and needs no other option. */

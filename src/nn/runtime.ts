@@ -46,6 +46,6 @@ export const loadRuntime = lazy((): typeof Runtime => {
 
 /** A failure of the runtime in a line, without its source files and signatures. */
 export function reasonOf(error: unknown): string {
-  const message = messageOf(error).replace(/\S+\.(cc|cpp|h):\d+ .*?\) /g, "");
+  const message = messageOf(error).replace(/\S+\.(cc|cpp|h):\d+ (.*? was false\.|.*?\)) /g, "");
   return message.replace(/\s+/g, " ").trim().slice(0, 400).replace(/\.$/, "");
 }

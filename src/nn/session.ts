@@ -82,14 +82,8 @@ export async function openSession(
       intraOpNumThreads: threads,
       logSeverityLevel: 4,
       externalData: [...(options.externalData ?? [])].map(([path, data]) => ({ path, data })),
-      extra: {
-        session: {
-          // Idle threads would otherwise spin, on cores that are loading the next batch.
-          force_spinning_stop: "1",
-          // Without VNNI, the faster int8 kernels overflow.
-          x64quantprecision: "1",
-        },
-      },
+      // Idle threads would otherwise spin, on cores that are loading the next batch.
+      extra: { session: { force_spinning_stop: "1" } },
     })
     .catch((cause) => {
       const message = `${name} does not load on ${choice.device}: ${reasonOf(cause)}. Check that it is a whole ONNX model.`;
