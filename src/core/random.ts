@@ -44,8 +44,8 @@ export class Random {
   /** Ones, each with the given probability, among zeros. */
   bits(count: number, probability: number): Uint8Array {
     const bits = new Uint8Array(count);
-    const threshold = Math.round(probability * 2 ** 30);
-    let state = this.#state;
+    const threshold = Math.round(probability * 2 ** 30) | 0;
+    let state = this.#state | 0;
     for (let i = 0; i < count; i++) {
       state = (state + 0x9e3779b9) | 0;
       // The sign of the difference, as a branch here would be mispredicted half the time.

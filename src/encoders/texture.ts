@@ -9,7 +9,7 @@ import { sum as total } from "../core/numbers.ts";
 import { apply, type Value } from "../nn/graph.ts";
 import { add, clamp, div, exp, log, mul, neg, sqrt, square, sub } from "../nn/ops/arithmetic.ts";
 import { convolve } from "../nn/ops/convolution.ts";
-import { matmul, swapLast } from "../nn/ops/matrices.ts";
+import { matmulTransposed } from "../nn/ops/matrices.ts";
 import { averagePool, globalAveragePool } from "../nn/ops/pooling.ts";
 import { max, mean, sum } from "../nn/ops/reductions.ts";
 import { concat, flatten, reshape, slice, split } from "../nn/ops/shapes.ts";
@@ -152,7 +152,7 @@ function jointHistogram(a: Value, b: Value): Value {
     const factor = (maps.shape[2] as number) / side;
     return flatten(factor > 1 ? averagePool(factor)(maps) : maps, 2);
   });
-  const histogram = rooted(div(matmul(rows, swapLast(columns)), side ** 2));
+  const histogram = rooted(div(matmulTransposed(rows, columns), side ** 2));
   return side < RELIABLE_SIDE ? mul(histogram, side / RELIABLE_SIDE) : histogram;
 }
 

@@ -65,18 +65,22 @@ export interface Value extends Required<ValueSpec> {
   readonly rule?: GradientRule;
 }
 
-/** A `cpu` graph may take forms that are faster there with fixed weights, and worse elsewhere. */
-export type Target = "portable" | "cpu";
+/** Lets a graph take forms that are faster on this CPU, and slower or invalid elsewhere. */
+export interface Tuning {
+  readonly weights: "fixed" | "fed";
+  /** How many channels the runtime's blocked convolution takes at once, if it is to be used. */
+  readonly channelBlock: number | undefined;
+}
 
 export class Graph {
-  readonly target: Target;
+  readonly tuning: Tuning | undefined;
   readonly dimensions: Dimensions = new Dimensions();
   readonly #inputs = new Map<string, Value>();
   readonly #carriers = new Map<string, Value>();
   #count: number = 0;
 
-  constructor(target: Target = "portable") {
-    this.target = target;
+  constructor(tuning?: Tuning) {
+    this.tuning = tuning;
   }
 
   get inputs(): ReadonlyMap<string, Value> {

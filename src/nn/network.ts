@@ -4,12 +4,13 @@ import { basename } from "node:path";
 import { sum } from "../core/numbers.ts";
 import type { Tensor } from "../core/tensor.ts";
 import { writeAtomically } from "../storage/atomic.ts";
-import { chooseDevice, type DeviceOptions } from "./devices.ts";
+import type { DeviceOptions } from "./devices.ts";
 import type { Dim } from "./dimensions.ts";
-import type { Target, Value, ValueSpec } from "./graph.ts";
+import type { Tuning, Value, ValueSpec } from "./graph.ts";
 import { encodeOnnx, type Values } from "./onnx/encode.ts";
 import { compile, type Program } from "./program.ts";
 import { Scope } from "./scope.ts";
+import { tuningFor } from "./tuning.ts";
 import { pickWeights, unwrapWeights, type Weights } from "./weights.ts";
 
 /** Protocol buffers end at 2 GB, and the graph needs some room. */
@@ -31,8 +32,8 @@ export function declareBatch(scope: Scope, inputs: Network["inputs"], size: Dim)
   return Object.fromEntries(fields);
 }
 
-function trace(network: Network, file: Weights, target: Target): [Values, Map<string, Tensor>] {
-  const scope = Scope.create("inference", target);
+function trace(network: Network, file: Weights, tuning?: Tuning): [Values, Map<string, Tensor>] {
+  const scope = Scope.create("inference", tuning);
   const outputs = network.forward(declareBatch(scope, network.inputs, "batch"), scope);
   const { variables } = scope;
   const names = variables.map(({ name }) => name);
@@ -41,7 +42,7 @@ function trace(network: Network, file: Weights, target: Target): [Values, Map<st
 
 /** Those of a file's weights that the network uses, checked, and under its own names. */
 export function weightsOf(network: Network, file: Weights): Weights {
-  const [, tensors] = trace(network, file, "portable");
+  const [, tensors] = trace(network, file);
   return { ...file, tensors };
 }
 
@@ -50,8 +51,7 @@ export async function loadNetwork(
   file: Weights,
   options: DeviceOptions = {},
 ): Promise<Program> {
-  const { device } = await chooseDevice(options.device);
-  const [outputs, weights] = trace(network, file, device === "cpu" ? "cpu" : "portable");
+  const [outputs, weights] = trace(network, file, await tuningFor(options.device, "fixed"));
   return compile(outputs, { ...options, weights });
 }
 
@@ -62,7 +62,7 @@ export async function exportOnnx(
   file: Weights,
   metadata: Readonly<Record<string, string>> = {},
 ): Promise<void> {
-  const [outputs, weights] = trace(network, file, "portable");
+  const [outputs, weights] = trace(network, file);
   const outside: Uint8Array[] = [];
   const store = (bytes: Uint8Array): { location: string; offset: number } => {
     const offset = sum(outside.map(({ length }) => length));

@@ -6,7 +6,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { formatShape } from "../core/tensor.ts";
 import { requireFixed, type Shape } from "./dimensions.ts";
 import { stopGradient } from "./gradients.ts";
-import { Graph, type Target, type Value } from "./graph.ts";
+import { Graph, type Tuning, type Value } from "./graph.ts";
 import type { Initialiser } from "./initialisers.ts";
 
 /** A tensor that outlives a run. */
@@ -38,10 +38,10 @@ export class Scope {
   }
 
   /** The outermost scope of a new graph. */
-  static create(mode: "training" | "inference", target?: Target): Scope {
+  static create(mode: "training" | "inference", tuning?: Tuning): Scope {
     const isTraining = mode === "training";
     return new Scope({
-      graph: new Graph(target),
+      graph: new Graph(tuning),
       variables: new Map(),
       prefix: "",
       isTraining,

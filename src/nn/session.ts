@@ -81,6 +81,8 @@ export async function openSession(
       executionProviders: [...new Set([choice.device, "cpu"])],
       intraOpNumThreads: threads,
       logSeverityLevel: 4,
+      // A plan of its memory would double a training's peak, and be kept for each size of input.
+      enableMemPattern: false,
       externalData: [...(options.externalData ?? [])].map(([path, data]) => ({ path, data })),
       // Idle threads would otherwise spin, on cores that are loading the next batch.
       extra: { session: { force_spinning_stop: "1" } },

@@ -1,7 +1,7 @@
 import type { Value } from "../graph.ts";
 import { softmax } from "../ops/activations.ts";
 import { add, cast, mul, sub } from "../ops/arithmetic.ts";
-import { matmul, swapLast } from "../ops/matrices.ts";
+import { matmul, matmulTransposed } from "../ops/matrices.ts";
 import { max } from "../ops/reductions.ts";
 import { reshape, split, transpose } from "../ops/shapes.ts";
 import type { Scope } from "../scope.ts";
@@ -50,7 +50,7 @@ export function attend(
   const [queries, keys, values] = [inputs.queries, inputs.keys, inputs.values].map((x) =>
     transpose(reshape(x, [...x.shape.slice(0, 2), options.heads, -1]), [0, 2, 1, 3]),
   );
-  const scores = matmul(mul(queries, (queries.shape[3] as number) ** -0.5), swapLast(keys));
+  const scores = matmulTransposed(mul(queries, (queries.shape[3] as number) ** -0.5), keys);
   const weights = mask
     ? maskedSoftmax(scores, reshape(mask, [mask.shape[0], 1, -1, keys.shape[2]]))
     : softmax(scores);

@@ -3,8 +3,9 @@
 import { type Dim, requireFixed, shapeError } from "../dimensions.ts";
 import { withGradient } from "../gradients.ts";
 import { apply, type Value } from "../graph.ts";
+import { convolveInBlocks, suitsBlocks } from "./blocked-convolution.ts";
 import { filterGradient } from "./filter-gradient.ts";
-import { reshape, sumTo } from "./shapes.ts";
+import { flatten, gather, reshape, sumTo, transpose } from "./shapes.ts";
 import {
   checkImages,
   placesOf,
@@ -39,6 +40,17 @@ function biasGradient(dy: Value): Value {
   return reshape(sumTo(dy, [dy.shape[1], 1, 1]), [-1]);
 }
 
+/** The filters that undo the direction of a convolution: turned half round, with inputs for outputs. */
+function reversed(filters: Value): Value {
+  const [outputs, inputs, kernel] = filters.shape as number[];
+  const backwards = Array.from({ length: kernel ** 2 }, (_, tap) => kernel ** 2 - 1 - tap);
+  const byTap = gather(
+    transpose(flatten(filters, 2), [2, 1, 0]),
+    filters.graph.integers(backwards),
+  );
+  return reshape(transpose(byTap, [1, 2, 0]), [inputs, outputs, kernel, kernel]);
+}
+
 /** Spreads each place of `x` over its window, in maps of the given height and width. */
 export function spread(
   x: Value,
@@ -47,6 +59,15 @@ export function spread(
   options: ConvolveOptions,
 ): Value {
   const window = windowOf(filters, options);
+  const padding = reachOf(window) - 1 - window.padding;
+  if (
+    window.stride === 1 &&
+    padding >= 0 &&
+    (options.groups ?? 1) === 1 &&
+    suitsBlocks(x, filters)
+  ) {
+    return convolve(x, reversed(filters), { ...window, padding });
+  }
   const places = requireFixed(x.shape.slice(2), "In training, the height and width of a map");
   const covered = places.map(
     (count) => window.stride * (count - 1) + reachOf(window) - 2 * window.padding,
@@ -91,9 +112,11 @@ export function convolve(x: Value, filters: Value, options: ConvolveOptions = {}
       filters.shape,
     );
   }
+  if (groups === 1 && suitsWinograd(x, filters, window))
+    return convolveByWinograd(x, filters, bias);
   const y =
-    groups === 1 && suitsWinograd(x, filters, window)
-      ? convolveByWinograd(x, filters, bias)
+    groups === 1 && suitsBlocks(x, filters)
+      ? convolveInBlocks(x, filters, bias, window, shape)
       : apply(
           "Conv",
           [x, filters, bias],

@@ -5,7 +5,7 @@
 import { countOf } from "../../core/tensor.ts";
 import { requireFixed } from "../dimensions.ts";
 import { apply, type Value } from "../graph.ts";
-import { matmul, swapLast } from "./matrices.ts";
+import { matmulTransposed } from "./matrices.ts";
 import { concat, flatten, type Margin, pad, reshape, slice, sumTo, transpose } from "./shapes.ts";
 import { reachOf, type Window, windowAttributes } from "./windows.ts";
 
@@ -46,7 +46,7 @@ function stackTaps(x: Value, axis: number, places: number, window: Window): Valu
 
 /** Multiplies every channel of `a` with every channel of `b`, and sums over pixels and images. */
 function correlate(a: Value, b: Value): Value {
-  const products = matmul(flatten(a, 2), swapLast(flatten(b, 2)));
+  const products = matmulTransposed(flatten(a, 2), flatten(b, 2));
   return sumTo(products, products.shape.slice(1));
 }
 

@@ -3,24 +3,34 @@ import { withGradient } from "../gradients.ts";
 import { apply, type Value } from "../graph.ts";
 import { reshape, sumTo, transpose } from "./shapes.ts";
 
-/** Swaps the last two axes. Before a `matmul` it is free, as the runtime fuses the two. */
-export function swapLast(x: Value): Value {
+function swapLast(x: Value): Value {
   const last = x.shape.length - 1;
   return transpose(x, [...x.shape.keys()].with(last - 1, last).with(last, last - 1));
 }
 
-/** Multiplies the matrices in the last two axes, and broadcasts the others. */
-export function matmul(a: Value, b: Value): Value {
+function product(a: Value, b: Value): Value {
   const [rows, inner] = a.shape.slice(-2);
   const [otherInner, columns] = b.shape.slice(-2);
   if (inner === undefined || columns === undefined || !mayEqual(inner, otherInner)) {
     throw shapeError("matmul", "the matrices do not fit", a.shape, b.shape);
   }
   const batch = broadcastShapes("matmul", a.shape.slice(0, -2), b.shape.slice(0, -2));
-  const y = apply("MatMul", [a, b], { shape: [...batch, rows, columns] });
-  return withGradient(y, [a, b], (dy) => [
-    sumTo(matmul(dy, swapLast(b)), a.shape),
-    sumTo(matmul(swapLast(a), dy), b.shape),
+  return apply("MatMul", [a, b], { shape: [...batch, rows, columns] });
+}
+
+/** Multiplies the matrices in the last two axes, and broadcasts the others. */
+export function matmul(a: Value, b: Value): Value {
+  return withGradient(product(a, b), [a, b], (dy) => [
+    sumTo(product(dy, swapLast(b)), a.shape),
+    sumTo(product(swapLast(a), dy), b.shape),
+  ]);
+}
+
+/** a·bᵀ. The runtime fuses a transposition into a product, so neither this nor its gradient copies. */
+export function matmulTransposed(a: Value, b: Value): Value {
+  return withGradient(product(a, swapLast(b)), [a, b], (dy) => [
+    sumTo(product(dy, b), a.shape),
+    sumTo(product(swapLast(dy), a), b.shape),
   ]);
 }
 
@@ -32,8 +42,8 @@ export function affine(x: Value, weight: Value, bias?: Value): Value {
   const rows = reshape(x, [-1, inputs]);
   const y = apply("Gemm", [rows, weight, bias], { shape: [rows.shape[0], outputs] }, { transB: 1 });
   const result = withGradient(y, bias ? [rows, weight, bias] : [rows, weight], (dy) => [
-    matmul(dy, weight),
-    apply("Gemm", [dy, rows], { shape: weight.shape }, { transA: 1 }),
+    product(dy, weight),
+    product(swapLast(dy), rows),
     ...(bias ? [sumTo(dy, bias.shape)] : []),
   ]);
   return reshape(result, x.shape.with(-1, outputs));

@@ -11,6 +11,8 @@ import { compile } from "../program.ts";
 import { Scope, type Variable } from "../scope.ts";
 import type { Tensors } from "../session.ts";
 
+import { tuningFor } from "../tuning.ts";
+
 export type Metrics = Readonly<Record<string, number>>;
 
 /** Lowers a loss by changing the parameters in `scope`, or all. In validation it does nothing. */
@@ -44,7 +46,7 @@ export async function compileStep(
   batchSize: Dim,
   options: DeviceOptions,
 ): Promise<Step> {
-  const root = Scope.create(mode);
+  const root = Scope.create(mode, await tuningFor(options.device, "fed"));
   const batch = declareBatch(root, task.inputs, batchSize);
   let descents = 0;
   const metrics = task.step(batch, root, (loss, optimiser, scope = root) => {
