@@ -28,7 +28,9 @@ export function gradients(loss: Value, targets: readonly Value[]): (Value | unde
   const totals = new Map([[loss, loss.graph.scalar(1)]]);
   for (const value of values.toReversed().filter(passesOn)) {
     const { inputs, backward } = value.rule as GradientRule;
-    for (const [i, part] of backward(totals.get(value) as Value).entries()) {
+    for (const [i, gradient] of backward(totals.get(value) as Value).entries()) {
+      // A named size that met a fixed one has taken its number. The input still knows it by name.
+      const part = { ...gradient, shape: inputs[i].shape };
       const earlier = totals.get(inputs[i]);
       totals.set(inputs[i], earlier ? apply("Add", [earlier, part]) : part);
     }

@@ -56,7 +56,7 @@ export function attend(
     : softmax(scores);
   const mixed = matmul(dropout(options.dropout ?? 0)(weights, scope), values);
   return {
-    output: reshape(transpose(mixed, [0, 2, 1, 3]), [...inputs.queries.shape.slice(0, 2), -1]),
+    output: reshape(transpose(mixed, [0, 2, 1, 3]), [mixed.shape[0], mixed.shape[2], -1]),
     weights,
   };
 }

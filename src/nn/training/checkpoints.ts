@@ -61,14 +61,18 @@ export class Checkpoints {
     this.#unsavedBest = model;
   }
 
-  async save(state: State, journal: Journal): Promise<void> {
-    // In this order, a kill in between leaves a best model that the resumed training finds again.
+  async saveBest(): Promise<void> {
     if (this.#unsavedBest)
       await saveWeights(this.bestPath, {
         tensors: this.#unsavedBest,
         config: this.#identity.config,
       });
     this.#unsavedBest = undefined;
+  }
+
+  async save(state: State, journal: Journal): Promise<void> {
+    // In this order, a kill in between leaves a best model that the resumed training finds again.
+    await this.saveBest();
     await saveWeights(this.#latestPath, {
       tensors: state,
       config: { identity: this.#identity, journal },

@@ -132,44 +132,52 @@ async function loop(
     return journal.history[journal.history.length - 1];
   }
 
-  let stoppedBy = stopReasonOf(journal, options);
-  for await (const batch of loader.batches(
-    { order: "sampled", batchSize, seed },
-    journal.step,
-    stoppedBy ? 0 : steps,
-  )) {
-    const progress = options.steps ? journal.step / steps : journal.seconds / (60 * maxMinutes);
-    const random = Random.stream(seed, "step", journal.step);
-    const metrics = await step.run(batch, state, { step: journal.step++, progress, random });
-    for (const [name, value] of Object.entries(metrics))
-      if (!Number.isFinite(value)) throw divergence(name, journal.step);
-    journal.pending = tally(journal.pending, metrics);
-    journal.seconds = clock();
+  try {
+    let stoppedBy = stopReasonOf(journal, options);
+    for await (const batch of loader.batches(
+      { order: "sampled", batchSize, seed },
+      journal.step,
+      stoppedBy ? 0 : steps,
+    )) {
+      const progress = options.steps ? journal.step / steps : journal.seconds / (60 * maxMinutes);
+      const random = Random.stream(seed, "step", journal.step);
+      const metrics = await step.run(batch, state, { step: journal.step++, progress, random });
+      for (const [name, value] of Object.entries(metrics))
+        if (!Number.isFinite(value)) throw divergence(name, journal.step);
+      journal.pending = tally(journal.pending, metrics);
+      journal.seconds = clock();
 
-    // The last evaluation must fit in the budget too.
-    stoppedBy = stopReasonOf(journal, options, evaluationSeconds);
-    const evaluation =
-      stoppedBy || journal.step % evaluateEvery === 0 ? await evaluate() : undefined;
-    stoppedBy ??= stopReasonOf(journal, options);
-    const share = Math.min(1, Math.max(journal.step / steps, journal.seconds / (60 * maxMinutes)));
-    options.onProgress?.({ ...choice, step: journal.step, share, metrics, evaluation });
-    if (stoppedBy || signal?.aborted || clock() - savedAt >= checkpointSeconds) {
-      checkFinite(state, journal.step);
-      await checkpoints.save(state, journal);
-      savedAt = clock();
+      // The last evaluation must fit in the budget too.
+      stoppedBy = stopReasonOf(journal, options, evaluationSeconds);
+      const evaluation =
+        stoppedBy || journal.step % evaluateEvery === 0 ? await evaluate() : undefined;
+      stoppedBy ??= stopReasonOf(journal, options);
+      const share = Math.min(
+        1,
+        Math.max(journal.step / steps, journal.seconds / (60 * maxMinutes)),
+      );
+      options.onProgress?.({ ...choice, step: journal.step, share, metrics, evaluation });
+      if (stoppedBy || signal?.aborted || clock() - savedAt >= checkpointSeconds) {
+        checkFinite(state, journal.step);
+        await checkpoints.save(state, journal);
+        savedAt = clock();
+      }
+      if (stoppedBy) break;
+      signal?.throwIfAborted();
     }
-    if (stoppedBy) break;
-    signal?.throwIfAborted();
+    const { history, best } = journal;
+    const weights = await readWeights(checkpoints.bestPath);
+    return {
+      ...choice,
+      stoppedBy: stoppedBy as StopReason,
+      history,
+      best: history[best as number],
+      weights,
+    };
+  } finally {
+    // After a failure, the best model so far is still worth having.
+    await checkpoints.saveBest();
   }
-  const { history, best } = journal;
-  const weights = await readWeights(checkpoints.bestPath);
-  return {
-    ...choice,
-    stoppedBy: stoppedBy as StopReason,
-    history,
-    best: history[best as number],
-    weights,
-  };
 }
 
 /**
