@@ -1,37 +1,20 @@
-// `npm run eval`: our results against public labels. See docs/benchmarks.md.
+// `npm run eval [names]`: our results against public labels. See docs/benchmarks.md.
 
 import { readFileSync } from "node:fs";
-import { parse } from "csv-parse/sync";
-import { boundsOf } from "../src/core/geometry.ts";
+
 import { sum } from "../src/core/numbers.ts";
-import type { RgbImage, Samples } from "../src/core/raster.ts";
+import type { Samples } from "../src/core/raster.ts";
 import { decodeImage, decodeMask } from "../src/formats/images.ts";
 import { countSet, intersection } from "../src/imaging/masks.ts";
 import { findNuclei } from "../src/nuclei/classical.ts";
-import { withSlide } from "../src/sources/open.ts";
+import { readImage } from "../src/sources/image-files.ts";
 import { formatShare } from "../src/study/figures.ts";
 import { checkQuality } from "../src/study/quality.ts";
 import { detectTissue } from "../src/tissue/detect.ts";
-import { printTable, sharedPath } from "./workspace.ts";
-
-interface Example {
-  readonly id: string;
-  readonly image: string;
-  readonly mask: string;
-  readonly label: string;
-  readonly split: string;
-}
-
-function validationExamples(set: string): Example[] {
-  const pathOf = (name: string): string => name && sharedPath(`labelled/${set}/${name}`);
-  return parse<Example>(readFileSync(pathOf("labels.csv")), { columns: true })
-    .filter(({ split }) => split === "val")
-    .map((example) => ({ ...example, image: pathOf(example.image), mask: pathOf(example.mask) }));
-}
-
-function readRgb(path: string): Promise<RgbImage> {
-  return withSlide(path, {}, (slide) => slide.readRegion({ ...boundsOf(slide), rgb: true }));
-}
+import { encoders } from "./encoder-accuracy.ts";
+import { type Example, examplesOf } from "./labelled.ts";
+import { trainer } from "./trainer-accuracy.ts";
+import { printTable, runChosen } from "./workspace.ts";
 
 function tally(keys: Iterable<number>): Map<number, number> {
   const counts = new Map<number, number>();
@@ -60,8 +43,8 @@ function scoreInstances(
 
 async function scoreNuclei(set: string): Promise<string[]> {
   const scores: Record<"dice" | "pq" | "trueCount" | "foundCount", number>[] = [];
-  for (const { image, mask } of validationExamples(set)) {
-    const { labels, regions } = findNuclei(await readRgb(image), { mpp: 0.25, keepEdge: true });
+  for (const { image, mask } of examplesOf(set, "val")) {
+    const { labels, regions } = findNuclei(await readImage(image), { mpp: 0.25, keepEdge: true });
     const truth = await decodeImage(readFileSync(mask));
     scores.push({ ...scoreInstances(truth.data, labels.data), foundCount: regions.length });
   }
@@ -80,7 +63,7 @@ async function scoreNuclei(set: string): Promise<string[]> {
 async function scoreTissue({ id, image, mask, label }: Example): Promise<string[]> {
   // The set records no scales: these are thumbnails, or else fields at about 10×.
   const mpp = /histoqc|wsi/.test(id) ? 16 : 1;
-  const { tissue, ink } = detectTissue(await readRgb(image), { mpp });
+  const { tissue, ink } = detectTissue(await readImage(image), { mpp });
   const artefact = mask ? await decodeMask(readFileSync(mask)) : undefined;
   const leak = artefact ? countSet(intersection(tissue, artefact)) / countSet(artefact) : null;
   const shares = [tissue, ink].map((found) => countSet(found) / found.data.length);
@@ -91,16 +74,23 @@ async function scoreBlur({ id, image }: Example): Promise<string[]> {
   return [id, formatShare((await checkQuality(image, { mpp: 0.25 })).blur.coverage)];
 }
 
-const qc = validationExamples("qc");
-printTable(
-  ["Image", "Label", "Tissue", "Ink", "Artefact taken for tissue"],
-  await Promise.all(qc.map(scoreTissue)),
-);
-printTable(
-  ["Image", "Blur"],
-  await Promise.all(qc.filter(({ label }) => label.includes("focus")).map(scoreBlur)),
-);
-printTable(
-  ["Set", "Images", "Dice", "PQ", "Nuclei found", "Nuclei labelled"],
-  await Promise.all(["tnbc", "monuseg", "consep"].map(scoreNuclei)),
-);
+async function quality(): Promise<void> {
+  const qc = examplesOf("qc", "val");
+  printTable(
+    ["Image", "Label", "Tissue", "Ink", "Artefact taken for tissue"],
+    await Promise.all(qc.map(scoreTissue)),
+  );
+  printTable(
+    ["Image", "Blur"],
+    await Promise.all(qc.filter(({ label }) => label.includes("focus")).map(scoreBlur)),
+  );
+}
+
+async function nuclei(): Promise<void> {
+  printTable(
+    ["Set", "Images", "Dice", "PQ", "Nuclei found", "Nuclei labelled"],
+    await Promise.all(["tnbc", "monuseg", "consep"].map(scoreNuclei)),
+  );
+}
+
+await runChosen({ quality, nuclei, encoders, trainer });

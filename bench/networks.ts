@@ -34,7 +34,7 @@ function uNetLevel([width, ...deeper]: readonly number[], first: nn.Layer): nn.L
   };
 }
 
-const uNet = sequence([
+export const uNet = sequence([
   uNetLevel([16, 32, 64, 96], convs(16, 2)),
   conv(3, 1),
   nn.upsample(2, "bilinear"),

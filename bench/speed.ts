@@ -1,21 +1,24 @@
-// `npm run bench [reading] [steps] [scale]`: our speed beside the peer's. See docs/benchmarks.md.
+// `npm run bench [names]`: our speed beside the peer's. See docs/benchmarks.md.
 
 import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
-import { cachePath, measure, mosaicSlide, ours, peer, printTable } from "./workspace.ts";
+import { features, inference, training } from "./network-speed.ts";
+import {
+  cachePath,
+  HEADER,
+  measure,
+  median,
+  mosaicSlide,
+  ours,
+  peer,
+  printTable,
+  ROUNDS,
+  runChosen,
+  verdict,
+} from "./workspace.ts";
 
-const ROUNDS = 3;
-const HEADER = ["Work", "Histoloom", "Peer", "Ratio", "Target"];
-
-function verdict(isMet: boolean, target: string): string {
-  if (!isMet) process.exitCode = 1;
-  return isMet ? target : `${target}: MISSED`;
-}
-
-function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
+const WORKLOADS = "workloads.ts";
 
 function reading(): void {
   const side = 30_000;
@@ -39,7 +42,7 @@ function reading(): void {
     // The two sides take turns, so that a busy moment hits both.
     const rounds = Array.from({ length: ROUNDS }, () =>
       [
-        measure(ours(slide, workload), corners, workload === "serve" ? "1" : "0"),
+        measure(ours(WORKLOADS, slide, workload), corners, workload === "serve" ? "1" : "0"),
         measure(peer("read_slide.py", slide, workload), corners),
       ].map(({ seconds }) => corners.length / seconds),
     );
@@ -59,7 +62,7 @@ function reading(): void {
 function steps(): void {
   const slide = mosaicSlide(12_000);
   const results = [
-    measure(ours(slide, "run", "1")),
+    measure(ours(WORKLOADS, slide, "run", "1", "--skip", "features")),
     measure(peer("run_slide.py", slide, "0.499", cachePath("peer.geojsonl"))),
   ];
   const ratio = results[1].seconds / results[0].seconds;
@@ -79,7 +82,7 @@ function steps(): void {
 function scale(): void {
   const side = 50_000;
   const [tenth, full] = [side / 10, side].map((rows) =>
-    measure(ours(mosaicSlide(side, rows), "run", "2"), null, "0,1"),
+    measure(ours(WORKLOADS, mosaicSlide(side, rows), "run", "2"), null, "0,1"),
   );
   const growth = full.seconds / tenth.seconds;
   const each = (figure: string, digits: number): string[] =>
@@ -96,12 +99,5 @@ function scale(): void {
   );
 }
 
-const BENCHMARKS: Readonly<Record<string, () => void>> = { reading, steps, scale };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
-const unknown = chosen.find((name) => !(name in BENCHMARKS));
-if (unknown)
-  throw new Error(
-    `There is no benchmark ${unknown}. Choose from ${Object.keys(BENCHMARKS).join(", ")}.`,
-  );
 console.log(`${cpus()[0].model}, Node ${process.version}\n`);
-for (const name of chosen) BENCHMARKS[name]();
+await runChosen({ reading, steps, scale, training, inference, features });

@@ -1,5 +1,5 @@
 // Our side of each benchmark, on the built package, in a process of its own.
-// Usage: workloads.ts SLIDE read|serve|run [WORKERS], with [[x, y], ...] on standard input.
+// Usage: workloads.ts SLIDE read|serve|run [WORKERS [FLAGS]], with [[x, y], ...] on standard input.
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -15,7 +15,7 @@ const CLI = packagePath("dist/cli/main.js");
 const BROWSER_CONNECTIONS = 6;
 
 const library: typeof Histoloom = await import(pathToFileURL(packagePath("dist/index.js")).href);
-const [path, workload, workers] = process.argv.slice(2);
+const [path, workload, workers, ...flags] = process.argv.slice(2);
 const corners: [number, number][] = JSON.parse(readFileSync(0, "utf8"));
 
 async function timed(work: () => Promise<void>): Promise<Measurement> {
@@ -68,7 +68,7 @@ async function serve(): Promise<Measurement> {
 async function run(): Promise<Measurement> {
   const study = packagePath(".cache/bench/study");
   rmSync(study, { recursive: true, force: true });
-  process.argv.splice(2, Infinity, "run", path, "-o", study, "--workers", workers);
+  process.argv.splice(2, Infinity, "run", path, "-o", study, "--workers", workers, ...flags);
   const { seconds } = await timed(() => import(pathToFileURL(CLI).href));
   const [row] = await library.readStudy(study);
   rmSync(study, { recursive: true });

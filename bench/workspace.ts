@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, renameSync } from "node:fs";
 import { buildSync } from "esbuild";
-import { lazy } from "../src/core/lazy.ts";
+
 import { packagePath } from "../src/core/package.ts";
 
 export function sharedPath(relative: string): string {
@@ -68,13 +68,30 @@ export function measure(
 }
 
 export function peer(script: string, ...args: string[]): string[] {
-  return ["/usr/bin/python3", "-B", packagePath(`bench/peers/${script}`), ...args];
+  // PyTorch is up to three times slower when malloc returns its memory after every step, and
+  // OpenBLAS slower when it is told to take the processor for an older one.
+  const tuning = [
+    "-u",
+    "OPENBLAS_CORETYPE",
+    "-u",
+    "OPENBLAS_L2_SIZE",
+    "MALLOC_MMAP_MAX_=0",
+    `MALLOC_TRIM_THRESHOLD_=${2 ** 34}`,
+  ];
+  return [
+    "env",
+    ...tuning,
+    "/usr/bin/python3",
+    "-B",
+    packagePath(`bench/peers/${script}`),
+    ...args,
+  ];
 }
 
 /** Compiled ahead, so that our side runs on plain Node as a user's program does. */
-const compileWorkloads = lazy(() => {
-  const outfile = cachePath("workloads.mjs");
-  const entryPoints = [packagePath("bench/workloads.ts")];
+export function compiled(script: string): string {
+  const outfile = cachePath(script.replace(/ts$/, "mjs"));
+  const entryPoints = [packagePath(`bench/${script}`)];
   buildSync({
     entryPoints,
     outfile,
@@ -84,14 +101,37 @@ const compileWorkloads = lazy(() => {
     format: "esm",
   });
   return outfile;
-});
+}
 
-export function ours(...args: string[]): string[] {
-  return [process.execPath, compileWorkloads(), ...args];
+export function ours(script: string, ...args: string[]): string[] {
+  return [process.execPath, compiled(script), ...args];
 }
 
 export function printTable(header: readonly string[], rows: readonly (readonly string[])[]): void {
   for (const cells of [header, header.map(() => "---"), ...rows])
     console.log(`| ${cells.join(" | ")} |`);
   console.log();
+}
+
+export const ROUNDS = 3;
+export const HEADER = ["Work", "Histoloom", "Peer", "Ratio", "Target"];
+
+export function verdict(isMet: boolean, target: string): string {
+  if (!isMet) process.exitCode = 1;
+  return isMet ? target : `${target}: MISSED`;
+}
+
+export function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/** Runs the parts that the command line names, or all. */
+export async function runChosen(
+  parts: Readonly<Record<string, () => void | Promise<void>>>,
+): Promise<void> {
+  const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
+  const unknown = chosen.find((name) => !(name in parts));
+  if (unknown)
+    throw new Error(`There is no ${unknown}. Choose from ${Object.keys(parts).join(", ")}.`);
+  for (const name of chosen) await parts[name]();
 }

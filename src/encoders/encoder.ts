@@ -16,7 +16,7 @@ import {
   type Preprocessing,
 } from "./options.ts";
 
-/** Turns patches into feature vectors. An image's features never depend on the other images. */
+/** Turns patches into feature vectors. Beyond rounding, an image's features do not depend on the others. */
 export interface Encoder extends DeviceChoice {
   readonly identity: EncoderIdentity;
   /** Images of any size are stretched to the encoder's. The result is images × dimensions. */

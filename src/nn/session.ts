@@ -5,6 +5,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { type AnyTensor, elementTypeOf } from "../core/tensor.ts";
 import { chooseDevice, type DeviceChoice, type DeviceOptions } from "./devices.ts";
 import type { Shape } from "./dimensions.ts";
+import { overflowsInInt8 } from "./int8-support.ts";
 import { loadRuntime, reasonOf } from "./runtime.ts";
 
 export type Tensors = Readonly<Record<string, AnyTensor>>;
@@ -84,8 +85,13 @@ export async function openSession(
       // A plan of its memory would double a training's peak, and be kept for each size of input.
       enableMemPattern: false,
       externalData: [...(options.externalData ?? [])].map(([path, data]) => ({ path, data })),
-      // Idle threads would otherwise spin, on cores that are loading the next batch.
-      extra: { session: { force_spinning_stop: "1" } },
+      extra: {
+        session: {
+          // Idle threads would otherwise spin, on cores that are loading the next batch.
+          force_spinning_stop: "1",
+          x64quantprecision: (await overflowsInInt8()) ? "1" : "0",
+        },
+      },
     })
     .catch((cause) => {
       const message = `${name} does not load on ${choice.device}: ${reasonOf(cause)}. Check that it is a whole ONNX model.`;

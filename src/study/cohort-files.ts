@@ -17,10 +17,10 @@ import { COLUMNS, type SlideRow } from "./table.ts";
 function placesOf(
   id: string,
   { patches, features }: StepResults,
-  encoderId?: string,
+  isInClamFolders: boolean,
 ): [string, string | undefined][] {
   const ifCurrent = (name: string): string | undefined =>
-    features && features.summary.encoder.id === encoderId ? name : undefined;
+    features && isInClamFolders ? name : undefined;
   const clam: [string, string | undefined][] = [
     [`patches/${id}.h5`, patches && FILES.patches],
     [`h5_files/${id}.h5`, ifCurrent(FILES.features)],
@@ -36,14 +36,17 @@ function placesOf(
 }
 
 async function gatherForOtherTools(study: Study): Promise<void> {
-  let encoderId = study.manifest.settings.features?.identity.id;
+  const encoderId = study.manifest.settings.features?.identity.id;
   const folders = new Set<string>();
   for (const { id } of study.manifest.slides) {
     const results = study.folderOf(id);
     const { status, steps } = await results.readRecord();
     const finished = status === "failed" ? {} : steps;
-    encoderId ??= finished.features?.summary.encoder.id;
-    for (const [place, name] of placesOf(id, finished, encoderId)) {
+    // A run that skipped the features leaves those folders to the encoder that they had.
+    const isInClamFolders = encoderId
+      ? finished.features?.summary.encoder.id === encoderId
+      : await exists(join(study.path, "h5_files", `${id}.h5`));
+    for (const [place, name] of placesOf(id, finished, isInClamFolders)) {
       const target = join(study.path, place);
       // A study may come from anyone, and its records name some of these folders.
       if (place.split(/[\\/]/).includes("..")) continue;

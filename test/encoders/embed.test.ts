@@ -36,9 +36,8 @@ describe("the default encoder", () => {
     const { features, images, encoder } = await embedImages([temp("patches")]);
     expect(images).toEqual(NAMES.map((name) => temp("patches", name)));
     expect(features.shape).toEqual([4, encoder.dimensions]);
-    expect((await embedImages([temp("patches", "b.png")], { threads: 1 })).features.data).toEqual(
-      rowsOf(features)[2],
-    );
+    const alone = await embedImages([temp("patches", "b.png")], { threads: 1 });
+    expect(errorOf(alone.features.data, rowsOf(features)[2])).toBeLessThan(1e-6);
   });
 
   test("keeps its features, or else its id changes", async () => {

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
-import { rowsOf } from "../../src/core/tensor.ts";
+
 import { withEncoder } from "../../src/encoders/encoder.ts";
 import { encodeImage } from "../../src/formats/images.ts";
 import * as nn from "../../src/nn/index.ts";
@@ -9,7 +9,7 @@ import { runStudy } from "../../src/study/run.ts";
 import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { paintImage, syntheticTiff } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
-import { gaussian } from "../support/networks.ts";
+import { errorOf, gaussian } from "../support/networks.ts";
 import { histoloom, python } from "../support/programs.ts";
 
 const temp = temporaryFolder();
@@ -107,9 +107,8 @@ print(json.dumps({name: describe(name) for name in ("fine", "other", "blank")}))
       const patch = await withSlide(temp("slides", `${id}.tif`), {}, (slide) =>
         slide.readRegion({ x, y, width: side, height: side, mpp: 0.5, rgb: true }),
       );
-      expect(found[id].row).toEqual([
-        ...rowsOf(await withEncoder({}, ({ encode }) => encode([patch])))[0],
-      ]);
+      const alone = await withEncoder({}, ({ encode }) => encode([patch]));
+      expect(errorOf(found[id].row, alone.data)).toBeLessThan(1e-6);
     }
   });
 });

@@ -60,7 +60,8 @@ test("pitfall 19: nothing is redone when nothing changed", async () => {
 
 test("pitfall 19: a changed setting redoes only the steps that depend on it", async () => {
   const redone = await filesRedone("resized", () => run(["slides"], "resized", { patchSize: 128 }));
-  expect(redone).toEqual(["a/patches.h5", "a/slide.json", "b/patches.h5", "b/slide.json"]);
+  const files = ["features.h5", "features.pt", "patches-trident.h5", "patches.h5", "slide.json"];
+  expect(redone).toEqual(["a", "b"].flatMap((id) => files.map((name) => `${id}/${name}`)));
   const restained = await filesRedone("restained", () =>
     run(["slides/b.tif"], "restained", { staining: "hdab" }),
   );

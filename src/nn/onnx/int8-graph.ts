@@ -8,9 +8,6 @@ import { ELEMENT_CODES } from "./types.ts";
 export type Node = onnx.NodeProto;
 export type Range = readonly [lowest: number, highest: number];
 
-/** With the eighth bit, sums would overflow on x86 processors that lack VNNI. */
-const WEIGHT_LIMIT = 63;
-
 function floatsOf({ rawData, floatData, dims }: onnx.ITensorProto): Tensor {
   const data = rawData?.length
     ? new Float32Array(Uint8Array.from(rawData).buffer)
@@ -18,7 +15,7 @@ function floatsOf({ rawData, floatData, dims }: onnx.ITensorProto): Tensor {
   return { data, shape: (dims ?? []).map(Number) };
 }
 
-/** Rounds each run of `length` values to whole numbers times its own scale. */
+/** Rounds each run of `length` values to at most ±127 times its own scale. */
 function roundRuns(
   values: Float32Array,
   length: number,
@@ -28,7 +25,7 @@ function roundRuns(
     const part = values.subarray(run * length, (run + 1) * length);
     const scale = Math.max(
       1e-8,
-      part.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0) / WEIGHT_LIMIT,
+      part.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0) / 127,
     );
     for (let i = 0; i < length; i++) levels[run * length + i] = Math.round(part[i] / scale);
     return scale;
