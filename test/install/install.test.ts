@@ -68,9 +68,11 @@ async function expectInstallWorks(name, source) {
   expect(readCsv(join(project, "study/slides.csv"))).toMatchObject([
     { slide_id: "one", status: "done" },
   ]);
+  expect(existsSync(join(project, "study/pt_files/one.pt"))).toBe(true);
   await expectServing(project, command, "serve", "study", "--port", "0");
 
-  const program = `import { openSlide } from "histoloom";
+  const program = `import { nn, openSlide } from "histoloom";
+    const model: nn.Layer = nn.sequence([nn.linear(2), nn.relu]);
     const slide = await openSlide(${JSON.stringify(temp("slides", "one.tif"))});
     const { data }: { data: Uint8Array } = await slide.readRegion({ x: 0, y: 0, width: 4, height: 2, rgb: true });
     console.log(data.length);
