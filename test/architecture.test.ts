@@ -11,6 +11,7 @@ const LAYERS = [
   ["sources"],
   ["nn"],
   ["tissue", "patches", "qc", "encoders", "nuclei", "synthetic"],
+  ["morphometry", "cells"],
   ["study"],
   ["server"],
   ["cli", "index.ts"],
