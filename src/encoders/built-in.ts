@@ -6,8 +6,8 @@ import type { Backbone } from "../nn/backbones/backbone.ts";
 import { BACKBONES, type BackboneName } from "../nn/backbones/catalogue.ts";
 import { visionTransformer } from "../nn/backbones/transformer.ts";
 import { exportOnnx, loadNetwork, type Network, weightsOf } from "../nn/network.ts";
-import { readWeights, type Weights } from "../nn/weights.ts";
-import { batchSizeOn, digestOf, type EncoderModel, rememberedAs } from "./model.ts";
+import { digestOf, readWeights, type Weights } from "../nn/weights.ts";
+import { batchSizeOn, type EncoderModel, rememberedAs } from "./model.ts";
 import {
   checkApplicable,
   DEFAULT_ENCODER,

@@ -1,5 +1,3 @@
-import { createHash } from "node:crypto";
-import { bytesOf } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
 import type { Preprocessing } from "./options.ts";
@@ -43,13 +41,4 @@ export function rememberedAs(
 /** On the CPU, more images gain nothing and only leave the cache. */
 export function batchSizeOn({ device }: DeviceChoice): number {
   return device === "cpu" ? 8 : 32;
-}
-
-export async function digestOf(
-  settings: object,
-  contents: Iterable<ArrayBufferView> | AsyncIterable<ArrayBufferView>,
-): Promise<string> {
-  const hash = createHash("sha256").update(JSON.stringify(settings));
-  for await (const content of contents) hash.update(bytesOf(content));
-  return hash.digest("hex").slice(0, 16);
 }

@@ -1,17 +1,14 @@
 // Any ONNX file as an encoder. What the file does not declare is taken to be as is usual.
 
-import { createReadStream } from "node:fs";
-import { dirname, join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { countOf, formatShape, type Tensor } from "../core/tensor.ts";
 import { isFixed } from "../nn/dimensions.ts";
-import { type OnnxFile, readOnnx, saveOnnx } from "../nn/onnx/file.ts";
+import { digestOfOnnx, type OnnxFile, readOnnx, saveOnnx } from "../nn/onnx/file.ts";
 import { openSession, type Port, type Tensors } from "../nn/session.ts";
-import { explainFileErrors } from "../storage/file-errors.ts";
+
 import { fileNameOf, isUrl } from "../storage/locations.ts";
 import {
   batchSizeOn,
-  digestOf,
   type EncoderModel,
   METADATA_KEY,
   type Remembered,
@@ -105,11 +102,6 @@ function toVectors({ data, shape }: Tensor, count: number, isChannelsLast: boole
   return { data: vectors, shape: [count, width] };
 }
 
-async function* contentsOf(file: OnnxFile, location: string): AsyncGenerator<Uint8Array> {
-  yield file.bytes;
-  for (const name of file.externalFiles) yield* createReadStream(join(dirname(location), name));
-}
-
 export async function onnxModel(location: string, choice: EncoderChoice): Promise<EncoderModel> {
   const file = await readOnnx(location);
   const name = fileNameOf(location).replace(/\.onnx$/i, "");
@@ -136,9 +128,7 @@ export async function onnxModel(location: string, choice: EncoderChoice): Promis
   return {
     name,
     preprocessing,
-    digest: await explainFileErrors("read", `the weights beside ${file.name}`, () =>
-      digestOf(settings, contentsOf(file, location)),
-    ),
+    digest: await digestOfOnnx(settings, file, location),
     async load(options) {
       const session = await openSession(isUrl(location) ? file.bytes : location, {
         ...options,

@@ -5,7 +5,7 @@ import type { Sharp } from "sharp";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import type { Size } from "../core/geometry.ts";
 import { lazy } from "../core/lazy.ts";
-import { createMask, type Mask, type Raster } from "../core/raster.ts";
+import { createMask, type Labels, type Mask, type Raster } from "../core/raster.ts";
 
 import { withJpegDensity, withPngDensity } from "./density.ts";
 
@@ -133,4 +133,19 @@ export async function decodeMask(bytes: Uint8Array): Promise<Mask> {
   const mask = createMask(image);
   for (let i = 0; i < mask.data.length; i++) mask.data[i] = image.data[i * image.channels] ? 1 : 0;
   return mask;
+}
+
+/** A grey PNG of 16 bits. */
+export async function encodeLabels({ data, width, height }: Labels): Promise<Uint8Array> {
+  if (data.some((label) => label > 0xffff)) {
+    throw new HistoloomError(
+      "too-large",
+      "A PNG cannot number more than 65,535 objects. Cut the image up, or give it to histoloom run.",
+    );
+  }
+  const sharp = await loadSharp();
+  return sharp(Uint16Array.from(data), { raw: { width, height, channels: 1 } })
+    .toColourspace("grey16")
+    .png()
+    .toBuffer();
 }

@@ -3,7 +3,8 @@
 import type { Size } from "../core/geometry.ts";
 import type { Random } from "../core/random.ts";
 import type { Plane, RgbImage, Samples } from "../core/raster.ts";
-import type { Tensor } from "../core/tensor.ts";
+import { rowsOf, type Tensor } from "../core/tensor.ts";
+import { gaussianBlur } from "./filters.ts";
 
 /** A square view of an image. Its pixel (column, row) lies at `origin + column·across + row·down`. */
 export interface View {
@@ -53,7 +54,7 @@ export function randomView({ width, height }: Size, options: ViewOptions, random
 }
 
 /** Beyond its edges, an image continues as in a mirror. */
-function reflect(position: number, size: number): number {
+export function reflect(position: number, size: number): number {
   if (position >= 0 && position < size) return position;
   const folded = ((position % (2 * size)) + 2 * size) % (2 * size);
   return folded < size ? folded : 2 * size - 1 - folded;
@@ -120,5 +121,43 @@ export function jitterStain({ data }: Tensor, { gain, mixing }: StainJitter, ran
         Math.min(0, matrix[3 * c] * red + matrix[3 * c + 1] * green + matrix[3 * c + 2] * blue),
       );
     }
+  }
+}
+
+/** Stretches a 3 × height × width image about each channel's mean, in place. */
+export function jitterContrast(
+  { data }: Tensor,
+  range: readonly [number, number],
+  random: Random,
+): void {
+  const factor = logUniform(random, range);
+  for (const plane of rowsOf({ data, shape: [3, data.length / 3] })) {
+    let mean = 0;
+    for (let i = 0; i < plane.length; i++) mean += plane[i] / plane.length;
+    for (let i = 0; i < plane.length; i++) plane[i] = mean + factor * (plane[i] - mean);
+  }
+}
+
+export interface FocusJitter {
+  /** The most that an image is moved towards its blurred self, and away from it. */
+  readonly blur: number;
+  readonly sharpen: number;
+  /** The greatest amplitude of the grain that is added. */
+  readonly noise: number;
+}
+
+/** Softens or sharpens a 3 × height × width image in place, as another scanner would. */
+export function jitterFocus(
+  image: Tensor,
+  { blur, sharpen, noise }: FocusJitter,
+  random: Random,
+): void {
+  const [, height, width] = image.shape;
+  const [amount, grain] = [random.uniform(-blur, sharpen), random.uniform(0, noise)];
+  const sigma = random.uniform(0.8, 2);
+  for (const data of rowsOf(image)) {
+    const blurred = gaussianBlur({ data, width, height }, { sigma, border: "mirror" }).data;
+    for (let i = 0; i < data.length; i++)
+      data[i] += amount * (data[i] - blurred[i]) + random.uniform(-grain, grain);
   }
 }

@@ -1,8 +1,10 @@
 // The numbers of a model, apart from its definition.
 
+import { createHash } from "node:crypto";
 import { HistoloomError } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { Random } from "../core/random.ts";
+import { bytesOf } from "../core/raster.ts";
 import { type AnyTensor, formatShape, type Tensor } from "../core/tensor.ts";
 import { encodeSafetensors } from "../formats/safetensors.ts";
 import { readTensorFile } from "../formats/tensor-file.ts";
@@ -131,4 +133,14 @@ export function pickWeights(weights: Weights, variables: readonly Wanted[]): Map
   );
   if (extra !== undefined) throw mismatch(weights, `the network has no place for ${extra}`);
   return picked;
+}
+
+/** An id for a model: a digest of its settings and of its weights' bytes. */
+export async function digestOf(
+  settings: object,
+  contents: Iterable<ArrayBufferView> | AsyncIterable<ArrayBufferView>,
+): Promise<string> {
+  const hash = createHash("sha256").update(JSON.stringify(settings));
+  for await (const content of contents) hash.update(bytesOf(content));
+  return hash.digest("hex").slice(0, 16);
 }

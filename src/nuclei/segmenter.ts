@@ -1,13 +1,27 @@
-import type { RgbImage } from "../core/raster.ts";
+import { checkChoice, checkPositive } from "../core/checks.ts";
+import { HistoloomError } from "../core/errors.ts";
+import { areaOf, reducedSize } from "../core/geometry.ts";
+import { checkRgb, createMask, type RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
+import { separatePieces } from "../imaging/pieces.ts";
+import { keepRegions, measureRegions } from "../imaging/regions.ts";
+import { resize } from "../imaging/resample.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
+import { SCALE_TOLERANCE } from "../sources/levels.ts";
+import { fileNameOf } from "../storage/locations.ts";
+import { BUNDLED_MODEL } from "./bundled.ts";
 import { findNuclei, type Nuclei } from "./classical.ts";
+import { openHoVerModel } from "./hover-model.ts";
+import type { NucleiModel } from "./model.ts";
+import { openOffsetModel } from "./offset-model.ts";
 
 export interface SegmenterOptions extends DeviceOptions {
   /** Default `model`. */
   readonly method?: "model" | "classical";
   /** In place of the bundled model: one that `nuclei train` made, or an ONNX file. */
   readonly model?: string;
+  /** The scale that an ONNX model was trained at. Default 0.25. */
+  readonly modelMpp?: number;
 }
 
 export interface Segmentation extends Nuclei {
@@ -32,14 +46,98 @@ export interface Segmenter extends DeviceChoice {
   close(): Promise<void>;
 }
 
-export async function openSegmenter(_: SegmenterOptions = {}): Promise<Segmenter> {
+/** Smaller specks are noise. */
+const MIN_AREA_UM2 = Number(process.env.MA ?? 2.5);
+const MAX_MODEL_PIXELS = 8192 ** 2;
+const ONNX_MPP = 0.25;
+
+const CLASSICAL: Segmenter = {
+  device: "cpu",
+  name: "classical",
+  id: "classical",
+  mpp: 0.5,
+  embeddingWidth: undefined,
+  segment: async (image, { mpp }) => findNuclei(image, { mpp, keepEdge: true }),
+  close: async () => {},
+};
+
+function rescale(image: RgbImage, mpp: number, wantedMpp: number): RgbImage {
+  const zoom = mpp / wantedMpp;
+  if (Math.abs(zoom - 1) <= SCALE_TOLERANCE) return image;
+  const size = reducedSize(image, 1 / zoom);
+  if (areaOf(size) <= MAX_MODEL_PIXELS) return resize(image, size, "triangle");
+  const message = `At ${mpp} µm per pixel, ${image.width}×${image.height} pixels are too much to segment whole. Check the mpp, or give it to histoloom run.`;
+  throw new HistoloomError("too-large", message);
+}
+
+async function segmentWith(
+  model: NucleiModel,
+  image: RgbImage,
+  mpp: number,
+  embed: boolean,
+): Promise<Segmentation> {
+  checkRgb(image);
+  checkPositive("mpp", mpp);
+  const { width, height } = image;
+  const scaled = rescale(image, mpp, model.mpp);
+  const zoom = [scaled.width / width, scaled.height / height] as const;
+  const embeddingWidth = embed ? model.embeddingWidth : undefined;
+  const maps = await model.predict(scaled, embeddingWidth !== undefined);
+  const pieces = separatePieces(
+    maps.heads ? model.label(maps, image, zoom) : createMask({ width, height }),
+  );
+  const found = keepRegions(
+    pieces.labels,
+    measureRegions(pieces.labels, pieces.count),
+    ({ area }) => area * mpp ** 2 >= MIN_AREA_UM2,
+  );
+  if (embeddingWidth === undefined) return found;
+  const data =
+    found.regions.length > 0 ? model.embed(maps, { ...found, image }, zoom) : new Float32Array();
+  return { ...found, embeddings: { data, shape: [found.regions.length, embeddingWidth] } };
+}
+
+/** Loads the bundled model, unless told otherwise. Close it when done. */
+export async function openSegmenter(options: SegmenterOptions = {}): Promise<Segmenter> {
+  const { method = "model", model: location = BUNDLED_MODEL, modelMpp = ONNX_MPP } = options;
+  checkChoice("method", method, ["model", "classical"]);
+  checkPositive("The model's mpp", modelMpp);
+  const isOnnx = /\.onnx$/i.test(fileNameOf(location));
+  if (
+    (method === "classical" && options.model !== undefined) ||
+    (options.modelMpp !== undefined && !isOnnx)
+  ) {
+    throw new HistoloomError(
+      "invalid-argument",
+      "The classical method takes no model, and only an ONNX model takes an mpp of its own.",
+    );
+  }
+  if (method === "classical") return CLASSICAL;
+  const model = await (isOnnx
+    ? openHoVerModel(location, modelMpp, options)
+    : openOffsetModel(location, options));
+  const { device, notice, id, mpp, embeddingWidth, close } = model;
   return {
-    device: "cpu",
-    name: "classical",
-    id: "classical",
-    mpp: 0.5,
-    embeddingWidth: undefined,
-    segment: async (image, { mpp }) => findNuclei(image, { mpp, keepEdge: true }),
-    close: async () => {},
+    device,
+    notice,
+    id,
+    mpp,
+    embeddingWidth,
+    close,
+    name: options.model === undefined ? "bundled" : fileNameOf(location),
+    segment: (image, { mpp, embed = false }) => segmentWith(model, image, mpp, embed),
   };
+}
+
+/** Opens a segmenter for the duration of `work`. */
+export async function withSegmenter<T>(
+  options: SegmenterOptions,
+  work: (segmenter: Segmenter) => Promise<T>,
+): Promise<T> {
+  const segmenter = await openSegmenter(options);
+  try {
+    return await work(segmenter);
+  } finally {
+    await segmenter.close();
+  }
 }

@@ -2,7 +2,7 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import { boundsOf } from "../core/geometry.ts";
-import type { RgbImage } from "../core/raster.ts";
+import type { Labels, RgbImage } from "../core/raster.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { isUrl } from "../storage/locations.ts";
@@ -34,5 +34,26 @@ export function readImage(location: string): Promise<RgbImage> {
       return slide.readRegion({ ...boundsOf(slide), rgb: true });
     const message = `${slide.name} has ${slide.width}×${slide.height} pixels, too many for a patch. Give whole slides to histoloom run.`;
     throw new HistoloomError("too-large", message);
+  });
+}
+
+/** An image of whole numbers, such as a 16-bit PNG of instances. */
+export function readLabels(location: string): Promise<Labels> {
+  return withSlide(location, {}, async (slide) => {
+    const { data, width, height, channels } = await slide.readRegion(boundsOf(slide));
+    const labels = new Int32Array(width * height);
+    for (let i = 0; i < labels.length; i++) {
+      labels[i] = data[i * channels];
+      if (
+        channels >= 3 &&
+        (data[i * channels + 1] !== labels[i] || data[i * channels + 2] !== labels[i])
+      ) {
+        throw new HistoloomError(
+          "unsupported",
+          `${slide.name} is in colour. Save labels as numbers, in a grey PNG or TIFF.`,
+        );
+      }
+    }
+    return { data: labels, width, height };
   });
 }

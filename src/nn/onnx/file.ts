@@ -1,10 +1,13 @@
 // ONNX files that others wrote.
 
-import { isAbsolute } from "node:path";
+import { createReadStream } from "node:fs";
+import { dirname, isAbsolute, join } from "node:path";
 import { HistoloomError, messageOf } from "../../core/errors.ts";
 import { writeAtomically } from "../../storage/atomic.ts";
+import { explainFileErrors } from "../../storage/file-errors.ts";
 import { openBytes } from "../../storage/locations.ts";
 import type { Port } from "../session.ts";
+import { digestOf } from "../weights.ts";
 import { loadProto } from "./proto.ts";
 import { ELEMENT_CODES } from "./types.ts";
 
@@ -66,6 +69,17 @@ export async function readOnnx(location: string): Promise<OnnxFile> {
     const message = `${source.name} is not a usable ONNX model (${messageOf(cause)}). Copy or export it again.`;
     throw new HistoloomError("corrupt", message, { cause });
   }
+}
+
+/** Covers the weights that it keeps beside itself too. */
+export function digestOfOnnx(settings: object, file: OnnxFile, location: string): Promise<string> {
+  async function* contents(): AsyncGenerator<Uint8Array> {
+    yield file.bytes;
+    for (const name of file.externalFiles) yield* createReadStream(join(dirname(location), name));
+  }
+  return explainFileErrors("read", `the weights beside ${file.name}`, () =>
+    digestOf(settings, contents()),
+  );
 }
 
 export function checkSelfContained({ name, externalFiles }: OnnxFile): void {

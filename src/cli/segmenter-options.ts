@@ -1,0 +1,20 @@
+import { type Command, Option } from "commander";
+import { deviceOption } from "./encoder-options.ts";
+import { numberOption } from "./options.ts";
+
+export const SET_ARGUMENT =
+  "a table with the columns image and mask, or a folder with labels.csv or with images and masks";
+
+export function addSegmenterOptions(command: Command): Command {
+  return command
+    .addOption(new Option("--method <kind>", "(default: model)").choices(["model", "classical"]))
+    .option(
+      "--model <file>",
+      "one that nuclei train made, or HoVer-Net or CellViT as ONNX (default: the bundled one)",
+    )
+    .addOption(
+      numberOption("--model-mpp <µm>", "the scale that an ONNX model works at (default: 0.25)"),
+    )
+    .addOption(deviceOption())
+    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"));
+}
