@@ -19,6 +19,7 @@ import {
 } from "./workspace.ts";
 
 const WORKLOADS = "workloads.ts";
+const CLASSICAL = ["--nuclei-method", "classical"];
 
 function reading(): void {
   const side = 30_000;
@@ -62,7 +63,7 @@ function reading(): void {
 function steps(): void {
   const slide = mosaicSlide(12_000);
   const results = [
-    measure(ours(WORKLOADS, slide, "run", "1", "--skip", "features")),
+    measure(ours(WORKLOADS, slide, "run", "1", ...CLASSICAL, "--skip", "features")),
     measure(peer("run_slide.py", slide, "0.499", cachePath("peer.geojsonl"))),
   ];
   const ratio = results[1].seconds / results[0].seconds;
@@ -82,7 +83,7 @@ function steps(): void {
 function scale(): void {
   const side = 50_000;
   const [tenth, full] = [side / 10, side].map((rows) =>
-    measure(ours(WORKLOADS, mosaicSlide(side, rows), "run", "2"), null, "0,1"),
+    measure(ours(WORKLOADS, mosaicSlide(side, rows), "run", "2", ...CLASSICAL), null, "0,1"),
   );
   const growth = full.seconds / tenth.seconds;
   const each = (figure: string, digits: number): string[] =>

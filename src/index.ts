@@ -14,6 +14,20 @@ export type { Staining } from "./imaging/stains.ts";
 export type { Device, DeviceChoice } from "./nn/devices.ts";
 export * as nn from "./nn/index.ts";
 export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
+export {
+  evaluateNuclei,
+  type NucleiEvalOptions,
+  type NucleiEvaluation,
+} from "./nuclei/evaluate.ts";
+export { type SegmentedFiles, type SegmentFilesOptions, segmentFiles } from "./nuclei/files.ts";
+export { type InstanceScores, scoreInstances } from "./nuclei/scores.ts";
+export {
+  openSegmenter,
+  type Segmentation,
+  type Segmenter,
+  type SegmenterOptions,
+} from "./nuclei/segmenter.ts";
+export { type NucleiTrainOptions, trainNuclei } from "./nuclei/train.ts";
 export { type PatchOptions, type PatchPlan, planPatches } from "./patches/plan.ts";
 export { type BlurFinding, type BlurOptions, findBlur } from "./qc/blur.ts";
 export { type Coverage, coverageOf, type Finding } from "./qc/check.ts";

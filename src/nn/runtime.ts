@@ -39,7 +39,7 @@ export const loadRuntime = lazy((): typeof Runtime => {
     return runtime;
   } catch (cause) {
     const reason = messageOf(cause).split("\n")[0];
-    const message = `ONNX Runtime does not load on ${process.platform} ${process.arch} (${reason}). Networks need Linux with glibc, Windows, or a Mac with Apple silicon. Elsewhere, run with --skip features.`;
+    const message = `ONNX Runtime does not load on ${process.platform} ${process.arch} (${reason}). Networks need Linux with glibc, Windows, or a Mac with Apple silicon. Elsewhere, run with --skip features --nuclei-method classical.`;
     throw new HistoloomError("unsupported", message, { cause });
   }
 });

@@ -10,6 +10,7 @@ import {
   type Point,
   type Rect,
   reducedSize,
+  type Size,
 } from "../core/geometry.ts";
 import type { Mask, RgbImage } from "../core/raster.ts";
 import type { Region } from "../imaging/regions.ts";
@@ -21,13 +22,20 @@ import type { Segmentation, Segmenter } from "./segmenter.ts";
 /** Both are multiples of any network's stride, so every tile meets the same grid. */
 export const NUCLEI_TILES = { coreSide: 1024, margin: 64 } as const;
 
-export interface SlideTile extends Segmentation {
+/** Rectangles are in pixels of the slide at the segmenter's scale, whose size is `extent`. */
+export interface SegmentedTile extends Segmentation {
   readonly image: RgbImage;
   readonly mpp: number;
+  readonly core: Rect;
+  readonly window: Rect;
+  readonly extent: Size;
   /** Those of `regions` that this tile answers for. Row `label − 1` of the embeddings is a region's. */
   readonly owned: readonly Region[];
   /** From the tile's pixels to level 0. */
   toSlide(point: Point): Point;
+}
+
+export interface SlideTile extends SegmentedTile {
   /** How much of the slide is done with this tile, from 0 to 1. */
   readonly share: number;
 }
@@ -39,33 +47,61 @@ export interface SlideSegmentOptions {
   readonly signal?: AbortSignal;
 }
 
+function downsampleFor(slide: Slide, mpp: number): number {
+  const exact = mpp / slide.requireMpp();
+  return Math.abs(exact - 1) <= SCALE_TOLERANCE ? 1 : exact;
+}
+
+/** The cores of the slide at a segmenter's scale, in raster order. */
+export function coresOf(slide: Slide, mpp: number, tissue?: Mask): Rect[] {
+  const extent = reducedSize(slide, downsampleFor(slide, mpp));
+  const cells = gridCells(boundsOf(extent), {
+    width: NUCLEI_TILES.coreSide,
+    height: NUCLEI_TILES.coreSide,
+  });
+  return [...cells].filter((core) => !tissue || coveredShare(tissue, extent, core) > 0);
+}
+
+export async function segmentTile(
+  slide: Slide,
+  segmenter: Segmenter,
+  core: Rect,
+  embed?: boolean,
+): Promise<SegmentedTile> {
+  const downsample = downsampleFor(slide, segmenter.mpp);
+  const [mpp, extent] = [slide.requireMpp() * downsample, reducedSize(slide, downsample)];
+  const window = intersect(expand(core, NUCLEI_TILES.margin), boundsOf(extent));
+  const image = await slide.readScaled(downsample, window, { rgb: true });
+  const found = await segmenter.segment(image, { mpp, embed });
+  // Rounding can leave the extent a fraction of a pixel larger than the slide.
+  const [scaleX, scaleY] = [slide.width / extent.width, slide.height / extent.height].map((scale) =>
+    Math.min(scale, downsample),
+  );
+  return {
+    ...found,
+    image,
+    mpp,
+    core,
+    window,
+    extent,
+    owned: found.regions.filter(({ centroidX, centroidY }) =>
+      contains(core, window.x + centroidX, window.y + centroidY),
+    ),
+    toSlide: ([x, y]) => [(window.x + x) * scaleX, (window.y + y) * scaleY],
+  };
+}
+
 /** Segments a slide or an image of any size, a tile at a time on the calling thread. */
 export async function* segmentSlide(
   slide: Slide,
   segmenter: Segmenter,
   options: SlideSegmentOptions = {},
 ): AsyncGenerator<SlideTile> {
-  const { tissue, embed, signal } = options;
-  const { coreSide, margin } = NUCLEI_TILES;
-  const exact = segmenter.mpp / slide.requireMpp();
-  const downsample = Math.abs(exact - 1) <= SCALE_TOLERANCE ? 1 : exact;
-  const mpp = slide.requireMpp() * downsample;
-  const extent = reducedSize(slide, downsample);
-  const cells: Rect[] = [...gridCells(boundsOf(extent), { width: coreSide, height: coreSide })];
-  const cores = cells.filter((core) => !tissue || coveredShare(tissue, extent, core) > 0);
+  const cores = coresOf(slide, segmenter.mpp, options.tissue);
   for (const [index, core] of cores.entries()) {
-    signal?.throwIfAborted();
-    const window = intersect(expand(core, margin), boundsOf(extent));
-    const image = await slide.readScaled(downsample, window, { rgb: true });
-    const found = await segmenter.segment(image, { mpp, embed });
+    options.signal?.throwIfAborted();
     yield {
-      ...found,
-      image,
-      mpp,
-      owned: found.regions.filter(({ centroidX, centroidY }) =>
-        contains(core, window.x + centroidX, window.y + centroidY),
-      ),
-      toSlide: ([x, y]) => [(window.x + x) * downsample, (window.y + y) * downsample],
+      ...(await segmentTile(slide, segmenter, core, options.embed)),
       share: (index + 1) / cores.length,
     };
   }

@@ -18,7 +18,7 @@ import {
 import { SlideFolder } from "./slide-folder.ts";
 import { currentResults, stampOf } from "./stamps.ts";
 import { isTileStep, type Step, type StepContext } from "./step.ts";
-import { STEPS } from "./steps/index.ts";
+import { stepsOf } from "./steps/index.ts";
 import { type Dispatcher, runPiecewise, sweep } from "./sweep.ts";
 import { type Executor, openOptionsOf, type SlideJob } from "./tasks.ts";
 
@@ -101,7 +101,7 @@ async function runSteps(
   slide.requireMpp();
 
   let steps = await currentResults(stored.steps, context);
-  const outdated = Object.values(STEPS).filter(({ name }) => !(name in steps));
+  const outdated = Object.values(stepsOf(job.settings)).filter(({ name }) => !(name in steps));
   const due = outdated.filter(({ name }) => wanted.includes(name));
   const { status, error } = UNFINISHED;
   await folder.updateRecord(due.length > 0 ? { status, error, steps } : { steps });

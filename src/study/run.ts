@@ -8,13 +8,13 @@ import type { DeviceChoice } from "../nn/devices.ts";
 import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
 import { exists, readText } from "../storage/file.ts";
 import { writeCohortFiles } from "./cohort-files.ts";
-import { prepareEncoder } from "./encoding.ts";
 import { assignIds, findSlides, isMissing } from "./inputs.ts";
+import { type NucleiRunOptions, prepareEncoder, prepareNuclei } from "./models.ts";
 import { withExecutor } from "./pool.ts";
 import { processSlide } from "./process-slide.ts";
 import { FORMAT_VERSION, type SlideEntry, type StepName } from "./results.ts";
-import { resolveSettings, type Settings } from "./settings.ts";
-import { STEPS } from "./steps/index.ts";
+import { type GivenSettings, resolveSettings, type Settings } from "./settings.ts";
+import { stepsOf } from "./steps/index.ts";
 import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
 import { COLUMNS, encoderLabelOf, rowOf, type SlideRow } from "./table.ts";
 import type { Executor } from "./tasks.ts";
@@ -26,8 +26,8 @@ export interface RunProgress {
   readonly share: number;
 }
 
-export interface RunOptions extends Partial<Omit<Settings, "features">>, EncoderOptions {
-  /** For the encoder in each worker. Default 1. */
+export interface RunOptions extends GivenSettings, EncoderOptions, NucleiRunOptions {
+  /** For the networks in each worker. Default 1. */
   readonly threads?: number;
   /** Worker threads. Default: one for each core, up to 8. */
   readonly workers?: number;
@@ -90,12 +90,13 @@ async function writeManifest(
   settings: Settings,
   slides: readonly SlideEntry[],
 ): Promise<Study> {
-  const stepVersions = Object.values(STEPS).map(({ name, version }) => [name, version]);
+  const stepVersions = Object.values(stepsOf(settings)).map(({ name, version }) => [name, version]);
   const study = new Study(path, {
     formatVersion: FORMAT_VERSION,
     versions: {
       histoloom: VERSION,
       ...Object.fromEntries(stepVersions),
+      ...(settings.nuclei && { nucleiModel: `${settings.nuclei.name}:${settings.nuclei.id}` }),
       ...(settings.features && { encoder: encoderLabelOf(settings.features.identity) }),
     },
     settings,
@@ -118,7 +119,7 @@ async function processSlides(
     ...settings.skip,
     ...(settings.features ? [] : ["features" as const]),
   ];
-  const wanted = Object.values(STEPS)
+  const wanted = Object.values(stepsOf(settings))
     .map(({ name }) => name)
     .filter((name) => !skipped.includes(name));
   const rows = new Map<SlideEntry, SlideRow>();
@@ -168,7 +169,11 @@ export async function runStudy(
   checkOverridesAreUsed(basics, entries);
   const encoding = await prepareEncoder(basics, options);
   if (encoding) options.onDevice?.(encoding.choice);
-  const settings = { ...basics, features: encoding?.settings };
+  const settings = {
+    ...basics,
+    nuclei: await prepareNuclei(basics, options),
+    features: encoding?.settings,
+  };
   const earlier = previous ? await slidesToKeep(previous, entries) : [];
 
   return withExecutor(options.workers, async (executor) => {

@@ -1,6 +1,7 @@
 import { checkChoice, checkPositive } from "../core/checks.ts";
 import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
 import { STAINS, type Staining } from "../imaging/stains.ts";
+import type { Segmenter, SegmenterOptions } from "../nuclei/segmenter.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
 
 const OPTIONAL_STEPS = ["patches", "nuclei", "features"] as const;
@@ -9,6 +10,10 @@ export interface FeatureSettings {
   /** With absolute paths, so that they mean the same on every worker. */
   readonly options: EncoderOptions;
   readonly identity: EncoderIdentity;
+}
+
+export interface NucleiSettings extends Pick<Segmenter, "name" | "id" | "mpp"> {
+  readonly options: SegmenterOptions;
 }
 
 export interface Settings {
@@ -28,9 +33,15 @@ export interface Settings {
   /** The share of a patch that must be tissue. */
   readonly minTissue: number;
   readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
+  readonly nucleiMethod: "model" | "classical";
+  /** Absent if nuclei are skipped, or found by the classical method. */
+  readonly nuclei?: NucleiSettings;
   /** Absent if features are skipped. */
   readonly features?: FeatureSettings;
 }
+
+/** The others come from trying the models. */
+export type GivenSettings = Partial<Omit<Settings, "features" | "nuclei">>;
 
 export function patchOptionsOf({
   patchMpp,
@@ -42,7 +53,7 @@ export function patchOptionsOf({
 }
 
 /** Fills in the defaults, and refuses bad values before any work is done. */
-export function resolveSettings(given: Partial<Omit<Settings, "features">>): Settings {
+export function resolveSettings(given: GivenSettings): Settings {
   const settings: Settings = {
     mpp: given.mpp,
     mppFor: given.mppFor ?? {},
@@ -54,11 +65,13 @@ export function resolveSettings(given: Partial<Omit<Settings, "features">>): Set
     patchStep: given.patchStep,
     minTissue: given.minTissue ?? 0.25,
     skip: given.skip ?? [],
+    nucleiMethod: given.nucleiMethod ?? "model",
   };
   if (settings.mpp !== undefined) checkPositive("mpp", settings.mpp);
   for (const [id, mpp] of Object.entries(settings.mppFor)) checkPositive(`The mpp of ${id}`, mpp);
   checkChoice("staining", settings.staining, Object.keys(STAINS));
   for (const step of settings.skip) checkChoice("A step to skip", step, OPTIONAL_STEPS);
+  checkChoice("The method for nuclei", settings.nucleiMethod, ["model", "classical"]);
   checkPatchOptions(patchOptionsOf(settings));
   return settings;
 }

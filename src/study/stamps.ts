@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
 import type { StepName, StepResult, StepResults } from "./results.ts";
 import type { StepContext } from "./step.ts";
-import { STEPS } from "./steps/index.ts";
+import { stepsOf } from "./steps/index.ts";
 
 /** A digest of everything that the step's results would depend on, were it run now. */
 export function stampOf(name: StepName, context: StepContext, stored?: StepResult): string {
   const { slide, settings } = context;
-  const step = STEPS[name];
+  const step = stepsOf(context.settings)[name];
   const inputs = [
     name,
     step.version,
@@ -23,7 +23,7 @@ export async function currentResults(
   context: StepContext,
 ): Promise<StepResults> {
   const current: StepResults = {};
-  for (const { name, writes } of Object.values(STEPS)) {
+  for (const { name, writes } of Object.values(stepsOf(context.settings))) {
     const result = stored[name];
     if (result?.stamp !== stampOf(name, context, result)) continue;
     if (result.badTiles.length > 0 && !context.settings.skipBadTiles) continue;

@@ -3,9 +3,9 @@
 
 import type { Rect, Size } from "../core/geometry.ts";
 import type { Mask, RgbImage } from "../core/raster.ts";
-import type { Encoder } from "../encoders/encoder.ts";
+
 import type { Slide } from "../sources/slide.ts";
-import type { ResourcePool } from "../storage/resource-pool.ts";
+import type { LoadedModels } from "./loaded-models.ts";
 import type { StepName, Summaries } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import type { SlideFolder } from "./slide-folder.ts";
@@ -90,8 +90,7 @@ export interface TileStep<Name extends StepName = StepName, Setup = unknown, Par
 }
 
 export interface WorkerContext extends StepContext {
-  /** Stays loaded on this worker from one piece to the next. */
-  readonly encoders: ResourcePool<Encoder>;
+  readonly models: LoadedModels;
 }
 
 /** `Piece` and `Part` cross threads, so they must be plain data. */

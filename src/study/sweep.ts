@@ -1,22 +1,14 @@
 import { mapInOrder } from "../core/concurrency.ts";
-import type { Mask } from "../core/raster.ts";
 import { FILES, type StepName, type Summaries } from "./results.ts";
 import type { Collector, PiecewiseStep, StepContext, TileStep } from "./step.ts";
 import type { Work } from "./tasks.ts";
-import { coresWithTissue, scaleOf } from "./tiles.ts";
+import { coresWithTissue, scaleOf, shareBetweenThreads } from "./tiles.ts";
 
 export interface Dispatcher {
   readonly threads: number;
   perform(work: Work): Promise<unknown>;
   /** Hears how much of the current work is done, from 0 to 1. */
   report(share: number): void;
-}
-
-/** In shared memory, a mask goes with every task without being copied. */
-function shareBetweenThreads({ data, width, height }: Mask): Mask {
-  const shared = new Uint8Array(new SharedArrayBuffer(data.length));
-  shared.set(data);
-  return { data: shared, width, height };
 }
 
 async function* performInOrder(

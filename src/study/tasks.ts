@@ -4,15 +4,15 @@ import { recycling } from "../core/buffers.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import type { Mask } from "../core/raster.ts";
-import type { Encoder } from "../encoders/encoder.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
+import { LoadedModels } from "./loaded-models.ts";
 import type { SlideEntry, StepName } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import { SlideFolder } from "./slide-folder.ts";
 import type { PiecewiseStep, SlideStep, TileStep, WorkerContext } from "./step.ts";
-import { STEPS } from "./steps/index.ts";
+import { stepsOf } from "./steps/index.ts";
 import { readTile, scaleOf } from "./tiles.ts";
 
 export interface SlideJob extends SlideEntry {
@@ -62,17 +62,18 @@ export function openOptionsOf({ id, settings }: SlideJob): OpenOptions {
 
 async function doWork(context: WorkerContext, work: Work): Promise<unknown> {
   const { slide } = context;
-  if (work.kind === "run") return (STEPS[work.step] as SlideStep).run(context);
-  if (work.kind === "work") return (STEPS[work.step] as PiecewiseStep).work(context, work.piece);
+  if (work.kind === "run") return (stepsOf(context.settings)[work.step] as SlideStep).run(context);
+  if (work.kind === "work")
+    return (stepsOf(context.settings)[work.step] as PiecewiseStep).work(context, work.piece);
   if (work.kind === "prepare") {
-    const step = STEPS[work.step] as TileStep;
+    const step = stepsOf(context.settings)[work.step] as TileStep;
     return step.prepare({
       ...context,
       scale: scaleOf(slide, step.tiling.mpp),
       tissue: work.tissue,
     });
   }
-  const steps = work.steps.map((name) => STEPS[name] as TileStep);
+  const steps = work.steps.map((name) => stepsOf(context.settings)[name] as TileStep);
   const { mpp, margin } = steps[0].tiling;
   const tile = await readTile(slide, work.tissue, scaleOf(slide, mpp), work.core, margin);
   return steps.map((step, i) => recycling(() => step.analyse(tile, work.setups[i])));
@@ -82,7 +83,7 @@ async function doWork(context: WorkerContext, work: Work): Promise<unknown> {
 export class LocalExecutor implements Executor {
   readonly threads = 1;
   readonly #slides = new ResourcePool<Slide>(OPEN_SLIDES);
-  readonly #encoders = new ResourcePool<Encoder>(1);
+  readonly #models = new LoadedModels();
 
   perform({ job, slideVersion, work }: Task): Promise<Outcome> {
     const open = (): Promise<Slide> => openSlide(job.location, openOptionsOf(job));
@@ -97,13 +98,13 @@ export class LocalExecutor implements Executor {
         slideId,
         settings,
         folder: new SlideFolder(job.folder),
-        encoders: this.#encoders,
+        models: this.#models,
       };
       return { value: await doWork(context, work), badTiles: slide.badTiles };
     });
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#slides.close(), this.#encoders.close()]);
+    await Promise.all([this.#slides.close(), this.#models.close()]);
   }
 }

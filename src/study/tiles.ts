@@ -50,3 +50,10 @@ export async function readTile(
     maskSize: { width: tissue.width, height: tissue.height },
   };
 }
+
+/** In shared memory, a mask goes with every task without being copied. */
+export function shareBetweenThreads({ data, width, height }: Mask): Mask {
+  const shared = new Uint8Array(new SharedArrayBuffer(data.length));
+  shared.set(data);
+  return { data: shared, width, height };
+}

@@ -1,5 +1,5 @@
 import { boundsOf, intersect, type Size } from "../../src/core/geometry.ts";
-import type { FeatureCollection } from "../../src/formats/geojson.ts";
+import type { Feature } from "../../src/formats/geojson.ts";
 import { LAYERS, type Layer } from "../../src/study/results.ts";
 import { request } from "../api.ts";
 import type { View } from "./overlay.ts";
@@ -56,7 +56,7 @@ export function drawStretched(
   );
 }
 
-export function pathOf({ features }: FeatureCollection): Path2D {
+export function pathOf(features: readonly Feature[]): Path2D {
   const path = new Path2D();
   for (const ring of features.flatMap(({ geometry }) => geometry.coordinates)) {
     path.moveTo(...ring[0]);

@@ -4,11 +4,12 @@
 import { LRUCache } from "lru-cache";
 import { areaOf, expand, intersect } from "../../src/core/geometry.ts";
 import { sum } from "../../src/core/numbers.ts";
-import type { FeatureCollection } from "../../src/formats/geojson.ts";
+import type { Feature, FeatureCollection } from "../../src/formats/geojson.ts";
 import { cssColourOf, FILES, type NucleiBlock, type NucleiIndex } from "../../src/study/results.ts";
 import { getJson, itemUrl, resultUrl } from "../api.ts";
 import { createCanvas, drawStretched, loadTinted, pathOf } from "./drawing.ts";
 import type { Overlay, OverlayHost, View } from "./overlay.ts";
+import { OVERHANG } from "./picking.ts";
 
 type Detail = "outlines" | "centroids";
 
@@ -22,10 +23,21 @@ const DOTS_SIDE = 384;
 /** More than the largest screen shows at once. */
 const CACHED_BLOCKS = 400;
 const CONCURRENT_REQUESTS = 3;
-/** A nucleus at a block's edge reaches this far into the next, in level-0 pixels. */
-const OVERHANG = 64;
 
-type Drawing = Path2D | ImageBitmap;
+/** Outlines by their CSS colour, or a picture of dots. */
+type Drawing = Map<string, Path2D> | ImageBitmap;
+
+function drawOutlines({ features }: FeatureCollection): Map<string, Path2D> {
+  const colourOf = ({ properties }: Feature): string =>
+    `rgb(${properties.classification.color.join(", ")})`;
+  const colours = features.map(colourOf);
+  return new Map(
+    [...new Set(colours)].map((colour) => [
+      colour,
+      pathOf(features.filter((_, i) => colours[i] === colour)),
+    ]),
+  );
+}
 
 function drawDots(
   centroids: readonly number[],
@@ -77,7 +89,7 @@ export function nucleiOverlay({ item, slide, signal, load }: OverlayHost): Overl
       requested.delete(url);
       drawings.set(
         url,
-        Array.isArray(reply) ? drawDots(reply, blocks[index], blockSide) : pathOf(reply),
+        Array.isArray(reply) ? drawDots(reply, blocks[index], blockSide) : drawOutlines(reply),
       );
     });
     return undefined;
@@ -101,15 +113,20 @@ export function nucleiOverlay({ item, slide, signal, load }: OverlayHost): Overl
       if (density) drawStretched(context, density, slide, view);
       return;
     }
-    context.strokeStyle = cssColourOf("nuclei");
+
     // A line of one pixel draws several times faster than a wider one.
     context.lineWidth = (count > 4000 ? 1 / devicePixelRatio : 1.6) / view.zoom;
     context.lineJoin = "bevel";
     for (const index of visible) {
       const { x, y, width, height } = blocks[index];
       const drawing = drawingOf(index, detail);
-      if (drawing instanceof Path2D) context.stroke(drawing);
-      else if (drawing) context.drawImage(drawing, x, y, width, height);
+      if (drawing instanceof ImageBitmap) context.drawImage(drawing, x, y, width, height);
+      else {
+        for (const [colour, path] of drawing ?? []) {
+          context.strokeStyle = colour;
+          context.stroke(path);
+        }
+      }
     }
   };
 }

@@ -9,7 +9,7 @@ import type { Overlay, OverlayHost } from "./overlay.ts";
 export function tissueOverlay({ item, signal, load }: OverlayHost): Overlay {
   let outline = new Path2D();
   load(getJson<FeatureCollection>(resultUrl(item, FILES.tissueOutline), signal), (collection) => {
-    outline = pathOf(collection);
+    outline = pathOf(collection.features);
   });
   return (context, { zoom }) => {
     context.strokeStyle = cssColourOf("tissue");

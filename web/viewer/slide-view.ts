@@ -1,17 +1,22 @@
 import OpenSeadragon from "openseadragon";
 import { messageOf } from "../../src/core/errors.ts";
+import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
 import type { Layer } from "../../src/study/results.ts";
 import { itemUrl } from "../api.ts";
+import { pathOf } from "./drawing.ts";
 import { nucleiOverlay } from "./nuclei-overlay.ts";
 import type { Overlay, OverlayHost, View } from "./overlay.ts";
+import { nucleusAt } from "./picking.ts";
 import { artefactOverlay, tissueOverlay } from "./slide-overlays.ts";
 
 export interface ViewEvents {
   /** Screen pixels per level-0 pixel. */
   onZoom(zoom: number): void;
   onError(message: string): void;
+  /** Hears of a click while nuclei are shown, with the one that it hit. */
+  onPick(nucleus: Feature | undefined): void;
 }
 
 const SETTLE_MS = 80;
@@ -66,6 +71,7 @@ export class SlideView {
   /** An overlay is made, and so loaded, when it is first shown. */
   readonly #overlays = new Map<Layer, Overlay>();
   #shown: readonly Layer[] = [];
+  #picked: Feature | undefined;
   #drawn: View | undefined;
   #drawTimer: number | undefined;
 
@@ -89,6 +95,7 @@ export class SlideView {
     this.#viewer.addHandler("tile-load-failed", () =>
       events.onError("Part of this slide could not be read."),
     );
+    this.#viewer.addHandler("canvas-click", ({ quick, position }) => quick && this.#pick(position));
     // These keys would rotate or flip the slide under its overlays.
     this.#viewer.addHandler("canvas-key", (event) => {
       if (/^[rf]$/i.test((event.originalEvent as KeyboardEvent).key))
@@ -101,6 +108,12 @@ export class SlideView {
       if (!this.#overlays.has(layer)) this.#overlays.set(layer, createOverlay(layer, this.#host));
     }
     this.#shown = layers;
+    this.#drawAfter(0);
+  }
+
+  /** Outlines one nucleus more boldly. */
+  highlight(nucleus: Feature | undefined): void {
+    this.#picked = nucleus;
     this.#drawAfter(0);
   }
 
@@ -121,6 +134,13 @@ export class SlideView {
   destroy(): void {
     this.#abort.abort();
     this.#viewer.destroy();
+  }
+
+  #pick({ x, y }: OpenSeadragon.Point): void {
+    if (!this.#shown.includes("nuclei")) return;
+    const { rect, zoom } = this.#currentView();
+    const { item, signal, load } = this.#host;
+    load(nucleusAt(item, [rect.x + x / zoom, rect.y + y / zoom], signal), this.#events.onPick);
   }
 
   #currentView(): View {
@@ -165,6 +185,11 @@ export class SlideView {
       context.save();
       this.#overlays.get(layer)?.(context, view);
       context.restore();
+    }
+    if (this.#picked) {
+      context.strokeStyle = "#ffe600";
+      context.lineWidth = 3 / view.zoom;
+      context.stroke(pathOf([this.#picked]));
     }
     this.#drawn = view;
   }

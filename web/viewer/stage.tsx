@@ -1,8 +1,10 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
 import type { Layer } from "../../src/study/results.ts";
+import { NucleusCard } from "./nucleus-card.tsx";
 import { ScaleBar } from "./scale-bar.tsx";
 import { SlideView } from "./slide-view.ts";
 
@@ -17,14 +19,17 @@ export function Stage({ item, metadata, layers }: Props): VNode {
   const [view, setView] = useState<SlideView>();
   const [zoom, setZoom] = useState<number>();
   const [error, setError] = useState<string>();
+  const [picked, setPicked] = useState<Feature>();
+  const nucleus = layers.includes("nuclei") ? picked : undefined;
 
   useEffect(() => {
-    const events = { onZoom: setZoom, onError: setError };
+    const events = { onZoom: setZoom, onError: setError, onPick: setPicked };
     const created = new SlideView(element.current as HTMLDivElement, item, metadata, events);
     setView(created);
     return () => created.destroy();
   }, [item, metadata]);
   useEffect(() => view?.show(layers), [view, layers]);
+  useEffect(() => view?.highlight(nucleus), [view, nucleus]);
 
   return (
     <section class="stage">
@@ -44,6 +49,7 @@ export function Stage({ item, metadata, layers }: Props): VNode {
         </button>
       </div>
       {zoom !== undefined && <ScaleBar metadata={metadata} zoom={zoom} />}
+      {nucleus && <NucleusCard nucleus={nucleus} onClose={() => setPicked(undefined)} />}
       {error && (
         <p class="warning" role="alert">
           {error}

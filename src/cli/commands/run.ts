@@ -105,8 +105,21 @@ export function addRun(program: Command): void {
         "leave out any of patches, nuclei and features, with commas",
       ).argParser((text) => text.split(",")),
     )
+    .addOption(
+      new Option(
+        "--nuclei-method <kind>",
+        "(default: model; classical is faster and finds fewer)",
+      ).choices(["model", "classical"]),
+    )
+    .option("--nuclei-model <file>", "one that nuclei train made, or HoVer-Net or CellViT as ONNX")
+    .addOption(
+      numberOption(
+        "--nuclei-model-mpp <µm>",
+        "the scale that an ONNX model works at (default: 0.25)",
+      ),
+    )
     .addOption(SHARED_OPTIONS.workers())
     .addOption(deviceOption())
-    .addOption(numberOption("--threads <n>", "for the encoder in each worker (default: 1)"));
+    .addOption(numberOption("--threads <n>", "for the networks in each worker (default: 1)"));
   addEncoderOptions(command).action(run);
 }

@@ -1,7 +1,6 @@
-import { HistoloomError } from "../../core/errors.ts";
 import type { Rect } from "../../core/geometry.ts";
 import { bytesOf, type RgbImage } from "../../core/raster.ts";
-import { openEncoder } from "../../encoders/encoder.ts";
+import { type Encoder, openEncoder } from "../../encoders/encoder.ts";
 import { DEFAULT_ENCODER } from "../../encoders/options.ts";
 import { beginHdf5, encodeHdf5 } from "../../formats/hdf5.ts";
 import { beginTorchTensor } from "../../formats/torch/write.ts";
@@ -72,21 +71,15 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
     };
   },
 
-  async work({ slide, settings, encoders }, patches) {
+  async work({ slide, settings, models }, patches) {
     const { identity, options } = settings.features as FeatureSettings;
     const size = { width: settings.patchSize, height: settings.patchSize };
     const images: RgbImage[] = [];
     for (const patch of patches) images.push(await slide.readResized(patch, size, { rgb: true }));
-    return encoders.use(
-      identity.id,
-      () => openEncoder(options),
-      async (encoder) => {
-        if (encoder.identity.id === identity.id) return (await encoder.encode(images)).data;
-        throw new HistoloomError(
-          "io",
-          `The files of ${identity.name} changed during the run. Run it again.`,
-        );
-      },
-    );
+    const open = async (): Promise<Encoder & { id: string }> => {
+      const encoder = await openEncoder(options);
+      return { ...encoder, id: encoder.identity.id };
+    };
+    return (await models.use(identity.id, open, ({ encode }) => encode(images))).data;
   },
 };

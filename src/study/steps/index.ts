@@ -1,20 +1,24 @@
 import type { StepName } from "../results.ts";
+import type { Settings } from "../settings.ts";
 import type { Step } from "../step.ts";
 import { featuresStep } from "./features.ts";
 import { foldsStep } from "./folds.ts";
-import { nucleiStep } from "./nuclei.ts";
+import { classicalNucleiStep } from "./nuclei-classical.ts";
+import { modelNucleiStep } from "./nuclei-model.ts";
 import { patchesStep } from "./patches.ts";
 import { pictureStep } from "./picture.ts";
 import { qcStep } from "./qc.ts";
 import { tissueStep } from "./tissue.ts";
 
 /** In the order that they run: each after those that it needs. */
-export const STEPS: Readonly<Record<StepName, Step>> = {
-  tissue: tissueStep,
-  patches: patchesStep,
-  folds: foldsStep,
-  qc: qcStep,
-  nuclei: nucleiStep,
-  picture: pictureStep,
-  features: featuresStep,
-};
+export function stepsOf({ nucleiMethod }: Settings): Readonly<Record<StepName, Step>> {
+  return {
+    tissue: tissueStep,
+    patches: patchesStep,
+    folds: foldsStep,
+    qc: qcStep,
+    nuclei: nucleiMethod === "classical" ? classicalNucleiStep : modelNucleiStep,
+    picture: pictureStep,
+    features: featuresStep,
+  };
+}

@@ -1,0 +1,42 @@
+import type { Rect } from "../../core/geometry.ts";
+import type { Mask } from "../../core/raster.ts";
+import { maskOverWindow } from "../../imaging/stretched-mask.ts";
+import { openSegmenter } from "../../nuclei/segmenter.ts";
+import { coresOf, segmentTile } from "../../nuclei/slide.ts";
+import type { NucleiPart } from "../nuclei-store.ts";
+import { FILES } from "../results.ts";
+import type { NucleiSettings } from "../settings.ts";
+import type { PiecewiseStep } from "../step.ts";
+import { shareBetweenThreads } from "../tiles.ts";
+import { collectNuclei, NUCLEI_STEP, outlineNuclei, showsNuclei } from "./nuclei-parts.ts";
+
+export const modelNucleiStep: PiecewiseStep<
+  "nuclei",
+  { core: Rect; tissue: Mask },
+  NucleiPart | undefined
+> = {
+  ...NUCLEI_STEP,
+  dependsOn: ({ nuclei }) => nuclei && { method: "model", model: nuclei.id },
+  effort: () => 8,
+
+  async begin(context) {
+    const { slide, folder, settings } = context;
+    const { mpp } = settings.nuclei as NucleiSettings;
+    const tissue = shareBetweenThreads(await folder.readMask(FILES.tissue));
+    const cores = showsNuclei(slide.requireMpp()) ? coresOf(slide, mpp, tissue) : [];
+    return {
+      ...(await collectNuclei(context, { mpp })),
+      pieces: cores.map((core) => ({ core, tissue })),
+    };
+  },
+
+  async work({ slide, settings, models }, { core, tissue }) {
+    const { id, options } = settings.nuclei as NucleiSettings;
+    const tile = await models.use(
+      id,
+      () => openSegmenter(options),
+      (segmenter) => segmentTile(slide, segmenter, core),
+    );
+    return outlineNuclei({ ...tile, tissue: maskOverWindow(tissue, tile.extent, tile.window) });
+  },
+};

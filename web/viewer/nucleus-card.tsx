@@ -1,0 +1,32 @@
+import type { VNode } from "preact";
+import type { Feature } from "../../src/formats/geojson.ts";
+import { Figures } from "../parts.tsx";
+
+const UNITS: Readonly<Record<string, string>> = { um2: "µm²", um: "µm", deg: "°" };
+
+/** Such as `["Major axis", "9.4 µm"]` for `major_axis_um`. */
+function pairOf([name, value]: [string, number]): [string, string] {
+  const words = name.split("_");
+  const unit = UNITS[words[words.length - 1]];
+  const label = (unit ? words.slice(0, -1) : words).join(" ");
+  return [
+    label[0].toUpperCase() + label.slice(1),
+    `${value.toLocaleString("en")} ${unit ?? ""}`.trim(),
+  ];
+}
+
+export function NucleusCard({ nucleus, onClose }: { nucleus: Feature; onClose(): void }): VNode {
+  const { classification, measurements } = nucleus.properties;
+  return (
+    <aside class="nucleus" aria-label="Nucleus">
+      <h2>
+        <span class="swatch" style={{ background: `rgb(${classification.color.join(", ")})` }} />
+        {classification.name}
+        <button type="button" aria-label="Close" onClick={onClose}>
+          ×
+        </button>
+      </h2>
+      <Figures kind="facts" pairs={Object.entries(measurements).map(pairOf)} />
+    </aside>
+  );
+}
