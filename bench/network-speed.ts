@@ -1,7 +1,8 @@
-// The benchmarks of training, inference and features.
+// The benchmarks of training, inference, features and nuclei.
 
 import { execFileSync } from "node:child_process";
 import { packagePath } from "../src/core/package.ts";
+import { examplesOf } from "./labelled.ts";
 import {
   cachePath,
   HEADER,
@@ -118,5 +119,26 @@ export function features(): void {
   printTable(HEADER, [
     ...rows,
     ["texture", `${rate("texture").perSecond.toFixed(0)}/s`, "", "", ""],
+  ]);
+}
+
+export function nuclei(): void {
+  const images = examplesOf("monuseg", "val").map(({ image }) => image);
+  const sides = [ours(WORKLOADS, "nuclei"), peer("watershed.py")];
+  const rounds = Array.from({ length: ROUNDS }, () =>
+    sides.map((side) => measure(side, images).seconds),
+  );
+  const [mine, theirs] = sides.map(
+    (_, who) => (1000 * median(rounds.map((round) => round[who]))) / images.length,
+  );
+  const ratio = theirs / mine;
+  printTable(HEADER, [
+    [
+      "1000² pixels to instances",
+      `${mine.toFixed(0)} ms`,
+      `${theirs.toFixed(0)} ms`,
+      ratio.toFixed(1),
+      verdict(ratio >= 2, "≥ 2"),
+    ],
   ]);
 }

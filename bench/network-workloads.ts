@@ -1,13 +1,15 @@
 // Our side of the benchmarks of networks, in a process of its own.
-// Usage: network-workloads.ts train|infer NAME STEPS, or features SLIDE ENCODER [WEIGHTS].
+// Usage: network-workloads.ts train|infer NAME STEPS, features SLIDE ENCODER [WEIGHTS], or nuclei.
 
-import { rmSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { packagePath } from "../src/core/package.ts";
 import { Random } from "../src/core/random.ts";
 import { countOf, type Tensor } from "../src/core/tensor.ts";
 import * as nn from "../src/nn/index.ts";
 import { Scope } from "../src/nn/scope.ts";
 import { drawWeights } from "../src/nn/weights.ts";
+import { withSegmenter } from "../src/nuclei/segmenter.ts";
+import { readImage } from "../src/sources/image-files.ts";
 import { runStudy } from "../src/study/run.ts";
 import { readStudy } from "../src/study/study.ts";
 import { NETWORKS } from "./networks.ts";
@@ -98,10 +100,24 @@ async function features(slide: string, encoder: string, weights?: string): Promi
   return { seconds: (performance.now() - started) / 1000, patches: Number(patches) };
 }
 
+/** Takes a list of images on standard input. */
+async function nuclei(): Promise<Measurement> {
+  const images = await Promise.all(
+    (JSON.parse(readFileSync(0, "utf8")) as string[]).map(readImage),
+  );
+  return withSegmenter(CPU, async ({ segment }) => {
+    await segment(images[0], { mpp: 0.25 });
+    const started = performance.now();
+    for (const image of images) await segment(image, { mpp: 0.25 });
+    return { seconds: (performance.now() - started) / 1000 };
+  });
+}
+
 const WORKLOADS: Readonly<Record<string, (...args: string[]) => Promise<Measurement>>> = {
   train,
   infer,
   features,
+  nuclei,
 };
 const [workload, ...args] = process.argv.slice(2);
 rmSync(FOLDER, { recursive: true, force: true });

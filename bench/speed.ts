@@ -3,7 +3,7 @@
 import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
-import { features, inference, training } from "./network-speed.ts";
+import { features, inference, nuclei, training } from "./network-speed.ts";
 import {
   cachePath,
   HEADER,
@@ -101,4 +101,4 @@ function scale(): void {
 }
 
 console.log(`${cpus()[0].model}, Node ${process.version}\n`);
-await runChosen({ reading, steps, scale, training, inference, features });
+await runChosen({ reading, steps, scale, training, inference, features, nuclei });

@@ -8,7 +8,7 @@ import { runStudy } from "../../src/study/run.ts";
 import { temporaryFolder } from "../support/files.ts";
 import { syntheticTiff } from "../support/images.ts";
 import { describeWith, findProgram } from "../support/needs.ts";
-import { writeCrowdedStudy } from "./crowded-study.ts";
+import { writeCrowdedStudy, writeTypedStudy } from "./crowded-study.ts";
 
 const temp = temporaryFolder();
 const MARKUP = "<b>broken&amp;";
@@ -158,6 +158,33 @@ describeWith(["chromium"], "the web app in Chromium", () => {
       expect(fetched("")).toBeLessThan(blocks / 10);
     } finally {
       await crowded.close();
+    }
+  });
+
+  test("cell types have their colours, and a click shows a nucleus's measurements", async () => {
+    await writeTypedStudy(temp);
+    const typed = await serve(temp("typed"), { port: 0 });
+    try {
+      await openSlide("typed", typed.url);
+      await toggle("nuclei");
+      for (const colour of [
+        [255, 0, 0],
+        [0, 0, 255],
+      ]) {
+        await expect
+          .poll(async () => (await pixelsNear("canvas.overlay", colour, 10)).count, PATIENCE)
+          .toBeGreaterThan(100);
+      }
+      const { x, y, width, height } = await page.locator(".stage").boundingBox();
+      await page.mouse.click(x + width / 2, y + height / 2);
+      const card = page.getByLabel("Nucleus");
+      expect(await card.innerText()).toMatch(
+        /<i>lymphocytes.*Area\s+31\.5 µm².*Probability\s+0\.9/s,
+      );
+      await page.mouse.click(x + width / 2, y + height / 4);
+      await card.waitFor({ state: "detached" });
+    } finally {
+      await typed.close();
     }
   });
 

@@ -2,6 +2,7 @@ import { boundsOf, gridCells } from "../../src/core/geometry.ts";
 import { FeatureLines } from "../../src/formats/geojson.ts";
 import { withSlide } from "../../src/sources/open.ts";
 import { NucleiWriter } from "../../src/study/nuclei-store.ts";
+import { LAYERS } from "../../src/study/results.ts";
 import { runStudy } from "../../src/study/run.ts";
 import { SlideFolder } from "../../src/study/slide-folder.ts";
 import { paintImage } from "../support/images.ts";
@@ -48,6 +49,7 @@ export async function writeCrowdedStudy(temp) {
     ]);
     for (const [x, y] of centres) {
       lines.add([DIAMOND], ([dx, dy]) => [x + dx, y + dy], {
+        classification: { name: "Nucleus", color: LAYERS.nuclei.colour },
         measurements: { centroid_x: x, centroid_y: y },
       });
     }
@@ -59,4 +61,34 @@ export async function writeCrowdedStudy(temp) {
   }
   await writer.finish();
   return blocks.length;
+}
+
+/** Writes the study `typed`: a blank slide, given two synthetic cells, one of them in its middle. */
+export async function writeTypedStudy(temp) {
+  const glass = await jpegPage(
+    paintImage(512, 512, () => [244, 244, 244]),
+    512,
+    resolution(0.5),
+  );
+  const path = temp.write("typed.tif", buildTiff([glass]));
+  await runStudy([path], temp("typed"), { workers: 1 });
+  const folder = new SlideFolder(temp("typed", "slides", "typed"));
+  const writer = await withSlide(path, {}, (slide) => NucleiWriter.begin(folder, slide));
+  const lines = new FeatureLines();
+  for (const [x, name, color] of [
+    [256, "<i>lymphocytes", [255, 0, 0]],
+    [100, "monocytes", [0, 0, 255]],
+  ]) {
+    lines.add([DIAMOND], ([dx, dy]) => [x + 6 * dx, 256 + 6 * dy], {
+      classification: { name, color },
+      measurements: { area_um2: 31.5, centroid_x: x, centroid_y: 256, probability: 0.9 },
+    });
+  }
+  const bounds = boundsOf({ width: 512, height: 512 });
+  await writer.add({
+    bounds,
+    lines: lines.toBytes(),
+    centroids: Float64Array.of(256, 256, 100, 256),
+  });
+  await writer.finish();
 }

@@ -22,7 +22,7 @@ export function NucleusCard({ nucleus, onClose }: { nucleus: Feature; onClose():
       <h2>
         <span class="swatch" style={{ background: `rgb(${classification.color.join(", ")})` }} />
         {classification.name}
-        <button type="button" aria-label="Close" onClick={onClose}>
+        <button type="button" class="close" aria-label="Close" onClick={onClose}>
           ×
         </button>
       </h2>
