@@ -3,15 +3,18 @@
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { HistoloomError } from "../../core/errors.ts";
-import type { Tensor } from "../../core/tensor.ts";
 import { createFolder, removePartialFiles } from "../../storage/atomic.ts";
 import { exists } from "../../storage/file.ts";
 import type { Variable } from "../scope.ts";
 import { pickWeights, readWeights, saveWeights } from "../weights.ts";
 import { writeCurves } from "./curves.ts";
 import type { Journal } from "./journal.ts";
+import type { State } from "./state.ts";
 
-export type State = Map<string, Tensor>;
+export interface Position {
+  readonly state: State;
+  readonly journal: Journal;
+}
 
 /** The settings that must stay the same for a training to go on. */
 export interface Identity {
@@ -34,9 +37,7 @@ export class Checkpoints {
   }
 
   /** Undefined if there is nothing to resume. */
-  async resume(
-    variables: readonly Variable[],
-  ): Promise<{ state: State; journal: Journal } | undefined> {
+  async resume(variables: readonly Variable[]): Promise<Position | undefined> {
     await createFolder(this.folder);
     await removePartialFiles(this.folder);
     if (!(await exists(this.#latestPath))) return undefined;
@@ -56,7 +57,7 @@ export class Checkpoints {
     throw new HistoloomError("invalid-argument", message);
   }
 
-  /** Keeps a model for the next `save`. Tensors are never changed in place, so this copies none. */
+  /** Keeps a model for the next `save`. */
   markBest(model: State): void {
     this.#unsavedBest = model;
   }

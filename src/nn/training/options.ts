@@ -62,3 +62,21 @@ export function checkTrainOptions(options: TrainOptions): void {
   checkInteger("seed", seed);
   checkChoice("goal", select?.goal ?? "min", ["min", "max"]);
 }
+
+type Defaulted =
+  "steps" | "maxMinutes" | "patience" | "seed" | "evaluateEvery" | "select" | "checkpointSeconds";
+
+export type Settled = TrainOptions & Required<Pick<TrainOptions, Defaulted>>;
+
+export function withDefaults(options: TrainOptions, examples: number): Settled {
+  return {
+    ...options,
+    steps: options.steps ?? Infinity,
+    maxMinutes: options.maxMinutes ?? Infinity,
+    patience: options.patience ?? Infinity,
+    seed: options.seed ?? 0,
+    evaluateEvery: options.evaluateEvery ?? Math.ceil(examples / options.batchSize),
+    select: options.select ?? {},
+    checkpointSeconds: options.checkpointSeconds ?? 30,
+  };
+}

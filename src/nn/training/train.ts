@@ -1,11 +1,10 @@
 // The one training loop.
 
-import { HistoloomError } from "../../core/errors.ts";
 import { Random } from "../../core/random.ts";
 import type { DeviceChoice } from "../devices.ts";
-import type { Variable } from "../scope.ts";
-import { drawWeights, pickWeights, readWeights, unwrapWeights, type Weights } from "../weights.ts";
-import { Checkpoints, type State } from "./checkpoints.ts";
+import type { Tensors } from "../session.ts";
+import { readWeights, type Weights } from "../weights.ts";
+import { Checkpoints, type Position } from "./checkpoints.ts";
 import {
   EMPTY_TALLY,
   type Evaluation,
@@ -15,8 +14,9 @@ import {
   tally,
 } from "./journal.ts";
 import { type Loader, openLoader } from "./loader.ts";
-import { checkTrainOptions, type TrainOptions } from "./options.ts";
-import { compileStep, type Step, type Task } from "./step.ts";
+import { checkTrainOptions, type Settled, type TrainOptions, withDefaults } from "./options.ts";
+import { checkFinite, divergence, modelOf, type State, startingState } from "./state.ts";
+import { compileStep, type Metrics, type Step, type Task } from "./step.ts";
 import { openValidator, type Validator } from "./validation.ts";
 
 export type StopReason = "steps" | "time" | "patience";
@@ -35,149 +35,147 @@ interface Parts {
   readonly validator: Validator | undefined;
 }
 
-function startingState(
-  variables: readonly Variable[],
-  { initial = {}, seed = 0 }: TrainOptions,
-): State {
-  const given: State = new Map();
-  for (const [scope, weights] of Object.entries(initial)) {
-    const prefix = scope && `${scope}.`;
-    const inside = variables
-      .filter(({ name, role }) => role !== "moment" && name.startsWith(prefix))
-      .map(({ name, shape }) => ({ name: name.slice(prefix.length), shape }));
-    if (inside.length === 0) {
-      throw new HistoloomError(
-        "invalid-argument",
-        `The model has no part "${scope}" for ${weights.source} to fill.`,
-      );
-    }
-    const unwrapped = unwrapWeights(
-      weights,
-      inside.map(({ name }) => name),
-    );
-    for (const [name, tensor] of pickWeights(unwrapped, inside)) given.set(prefix + name, tensor);
-  }
-  return new Map([
-    ...given,
-    ...drawWeights(
-      variables.filter(({ name }) => !given.has(name)),
-      seed,
-    ),
-  ]);
-}
+/** A training from where it stands to where it stops. */
+class Sitting {
+  readonly #parts: Parts;
+  readonly #options: Settled;
+  readonly #checkpoints: Checkpoints;
+  readonly #state: State;
+  readonly #journal: Journal;
+  /** When the training would have begun, had it never been stopped. */
+  readonly #origin: number;
+  #evaluationSeconds: number = 0;
 
-function divergence(what: string, step: number): HistoloomError {
-  const message = `Training stopped at step ${step}, where ${what} is no longer a finite number. Lower the learning rate, set maxGradientNorm, or look for NaN in the data. Saved checkpoints are from before that.`;
-  return new HistoloomError("diverged", message);
-}
-
-/** A bad gradient spoils the weights a step before any loss shows it. */
-function checkFinite(state: State, step: number): void {
-  for (const [name, { data }] of state) {
-    let zero = 0;
-    for (let i = 0; i < data.length; i++) zero += 0 * data[i];
-    if (zero !== 0) throw divergence(name, step);
-  }
-}
-
-function stopReasonOf(
-  journal: Journal,
-  options: TrainOptions,
-  reservedSeconds: number = 0,
-): StopReason | undefined {
-  const { steps = Infinity, maxMinutes = Infinity, patience = Infinity } = options;
-  if (journal.step >= steps) return "steps";
-  if (evaluationsSinceBest(journal) >= patience) return "patience";
-  return journal.seconds + reservedSeconds >= 60 * maxMinutes ? "time" : undefined;
-}
-
-async function loop(
-  { step, loader, validator }: Parts,
-  options: TrainOptions,
-  started: number,
-): Promise<TrainResult> {
-  const {
-    batchSize,
-    steps = Infinity,
-    maxMinutes = Infinity,
-    seed = 0,
-    checkpointSeconds = 30,
-  } = options;
-  const {
-    evaluateEvery = Math.ceil(loader.size / batchSize),
-    config,
-    select = {},
-    signal,
-  } = options;
-  const identity = { config, seed, batchSize, evaluateEvery, select, examples: loader.size };
-  const checkpoints = new Checkpoints(options.folder, identity);
-  const { state, journal } = (await checkpoints.resume(step.variables)) ?? {
-    state: startingState(step.variables, options),
-    journal: { step: 0, seconds: 0, pending: EMPTY_TALLY, history: [], best: null } as Journal,
-  };
-  const choice = { device: step.device, notice: step.notice };
-  const earlierSeconds = journal.seconds;
-  const clock = (): number => earlierSeconds + (performance.now() - started) / 1000;
-  let savedAt = clock();
-  let evaluationSeconds = 0;
-
-  async function evaluate(): Promise<Evaluation> {
-    checkFinite(state, journal.step);
-    const ofModel = step.variables.filter(({ role }) => role !== "moment");
-    const model = new Map(ofModel.map(({ name }) => [name, state.get(name)])) as State;
-    if (recordEvaluation(journal, await validator?.score(model), select))
-      checkpoints.markBest(model);
-    evaluationSeconds = clock() - journal.seconds;
-    journal.seconds = clock();
-    return journal.history[journal.history.length - 1];
+  constructor(
+    parts: Parts,
+    options: Settled,
+    checkpoints: Checkpoints,
+    { state, journal }: Position,
+    started: number,
+  ) {
+    this.#parts = parts;
+    this.#options = options;
+    this.#checkpoints = checkpoints;
+    this.#state = state;
+    this.#journal = journal;
+    this.#origin = started - 1000 * journal.seconds;
   }
 
-  try {
-    let stoppedBy = stopReasonOf(journal, options);
+  async run(): Promise<StopReason> {
+    const { batchSize, seed, steps, evaluateEvery, checkpointSeconds, signal, onProgress } =
+      this.#options;
+    const {
+      step: { device, notice },
+      loader,
+    } = this.#parts;
+    const journal = this.#journal;
+    let savedAt = this.#clock();
+    let stoppedBy = this.#stopReason();
+    if (stoppedBy) return stoppedBy;
     for await (const batch of loader.batches(
       { order: "sampled", batchSize, seed },
       journal.step,
-      stoppedBy ? 0 : steps,
+      steps,
     )) {
-      const progress = options.steps ? journal.step / steps : journal.seconds / (60 * maxMinutes);
-      const random = Random.stream(seed, "step", journal.step);
-      const metrics = await step.run(batch, state, { step: journal.step++, progress, random });
-      for (const [name, value] of Object.entries(metrics))
-        if (!Number.isFinite(value)) throw divergence(name, journal.step);
-      journal.pending = tally(journal.pending, metrics);
-      journal.seconds = clock();
-
+      const metrics = await this.#learn(batch);
       // The last evaluation must fit in the budget too.
-      stoppedBy = stopReasonOf(journal, options, evaluationSeconds);
+      stoppedBy = this.#stopReason(this.#evaluationSeconds);
       const evaluation =
-        stoppedBy || journal.step % evaluateEvery === 0 ? await evaluate() : undefined;
-      stoppedBy ??= stopReasonOf(journal, options);
-      const share = Math.min(
-        1,
-        Math.max(journal.step / steps, journal.seconds / (60 * maxMinutes)),
-      );
-      options.onProgress?.({ ...choice, step: journal.step, share, metrics, evaluation });
-      if (stoppedBy || signal?.aborted || clock() - savedAt >= checkpointSeconds) {
-        checkFinite(state, journal.step);
-        await checkpoints.save(state, journal);
-        savedAt = clock();
+        stoppedBy || journal.step % evaluateEvery === 0 ? await this.#evaluate() : undefined;
+      stoppedBy ??= this.#stopReason();
+      const share = Math.min(1, Math.max(...this.#sharesOfLimits()));
+      onProgress?.({ device, notice, step: journal.step, share, metrics, evaluation });
+      if (stoppedBy || signal?.aborted || this.#clock() - savedAt >= checkpointSeconds) {
+        checkFinite(this.#state, journal.step);
+        await this.#checkpoints.save(this.#state, journal);
+        savedAt = this.#clock();
       }
       if (stoppedBy) break;
       signal?.throwIfAborted();
     }
-    const { history, best } = journal;
-    const weights = await readWeights(checkpoints.bestPath);
-    return {
-      ...choice,
-      stoppedBy: stoppedBy as StopReason,
-      history,
-      best: history[best as number],
-      weights,
-    };
-  } finally {
-    // After a failure, the best model so far is still worth having.
-    await checkpoints.saveBest();
+    return stoppedBy as StopReason;
   }
+
+  #clock(): number {
+    return (performance.now() - this.#origin) / 1000;
+  }
+
+  #sharesOfLimits(): [ofSteps: number, ofTime: number] {
+    return [
+      this.#journal.step / this.#options.steps,
+      this.#journal.seconds / (60 * this.#options.maxMinutes),
+    ];
+  }
+
+  #stopReason(reservedSeconds: number = 0): StopReason | undefined {
+    const { steps, maxMinutes, patience } = this.#options;
+    if (this.#journal.step >= steps) return "steps";
+    if (evaluationsSinceBest(this.#journal) >= patience) return "patience";
+    return this.#journal.seconds + reservedSeconds >= 60 * maxMinutes ? "time" : undefined;
+  }
+
+  async #learn(batch: Tensors): Promise<Metrics> {
+    const journal = this.#journal;
+    const [ofSteps, ofTime] = this.#sharesOfLimits();
+    const progress = Number.isFinite(this.#options.steps) ? ofSteps : ofTime;
+    const random = Random.stream(this.#options.seed, "step", journal.step);
+    const metrics = await this.#parts.step.run(batch, this.#state, {
+      step: journal.step++,
+      progress,
+      random,
+    });
+    const lost = Object.keys(metrics).find((name) => !Number.isFinite(metrics[name]));
+    if (lost !== undefined) throw divergence(lost, journal.step);
+    journal.pending = tally(journal.pending, metrics);
+    journal.seconds = this.#clock();
+    return metrics;
+  }
+
+  async #evaluate(): Promise<Evaluation> {
+    const journal = this.#journal;
+    checkFinite(this.#state, journal.step);
+    const model = modelOf(this.#state, this.#parts.step.variables);
+    const validation = await this.#parts.validator?.score(model);
+    if (recordEvaluation(journal, validation, this.#options.select))
+      this.#checkpoints.markBest(model);
+    this.#evaluationSeconds = this.#clock() - journal.seconds;
+    journal.seconds += this.#evaluationSeconds;
+    return journal.history[journal.history.length - 1];
+  }
+}
+
+async function trainWith(parts: Parts, given: TrainOptions, started: number): Promise<TrainResult> {
+  const {
+    step: { variables, device, notice },
+    loader,
+  } = parts;
+  const options = withDefaults(given, loader.size);
+  const { folder, config, seed, batchSize, evaluateEvery, select, initial = {} } = options;
+  const checkpoints = new Checkpoints(folder, {
+    config,
+    seed,
+    batchSize,
+    evaluateEvery,
+    select,
+    examples: loader.size,
+  });
+  const position: Position = (await checkpoints.resume(variables)) ?? {
+    state: startingState(variables, initial, seed),
+    journal: { step: 0, seconds: 0, pending: EMPTY_TALLY, history: [], best: null },
+  };
+  // Even after a failure, the best model so far is worth having.
+  const stoppedBy = await new Sitting(parts, options, checkpoints, position, started)
+    .run()
+    .finally(() => checkpoints.saveBest());
+  const { history, best } = position.journal;
+  return {
+    device,
+    notice,
+    stoppedBy,
+    history,
+    best: history[best as number],
+    weights: await readWeights(checkpoints.bestPath),
+  };
 }
 
 /**
@@ -203,7 +201,7 @@ export async function train<Field extends string>(
     const loader = keep(await openLoader(data, workers));
     const validator =
       validation && keep(await openValidator(task, validation, { ...options, workers }));
-    return await loop({ step, loader, validator }, options, started);
+    return await trainWith({ step, loader, validator }, options, started);
   } finally {
     await Promise.all(opened.map((part) => part.close()));
   }

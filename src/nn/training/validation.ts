@@ -1,8 +1,8 @@
 import type { DeviceOptions } from "../devices.ts";
 import type { Weights } from "../weights.ts";
-import type { State } from "./checkpoints.ts";
 import { EMPTY_TALLY, meansOf, tally } from "./journal.ts";
 import { type DataSource, openLoader } from "./loader.ts";
+import type { State } from "./state.ts";
 import { compileStep, type Metrics, type Task } from "./step.ts";
 
 /** Data on which the task's own scalars are averaged, or a function that scores the model. */
