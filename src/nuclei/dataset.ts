@@ -2,17 +2,19 @@
 
 import { sum } from "../core/numbers.ts";
 import type { Random } from "../core/random.ts";
-import type { RgbImage } from "../core/raster.ts";
+import type { Labels, RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
 import {
   jitterContrast,
   jitterFocus,
   jitterStain,
   randomView,
+  type View,
   viewImage,
   viewLabels,
 } from "../imaging/augment.ts";
 import type { Dataset } from "../nn/training/sampler.ts";
+import { clearChromatin } from "./chromatin.ts";
 import { type LabelledImage, readLabelled } from "./labelled.ts";
 import { NETWORK_MPP } from "./network.ts";
 import { targetsOf } from "./targets.ts";
@@ -24,8 +26,9 @@ export interface TrainingSet {
 
 export const CROP_SIDE = 128;
 
-const ZOOM = [0.6, 1.3] as const;
+const ZOOM = [0.65, 1.45] as const;
 const GLASS = 240;
+const VESICULAR_SHARE = 0.25;
 
 /** What would make the brightest hundredth of each channel as bright as glass. A microscope's camera leaves it grey. */
 function whiteBalanceOf({ data }: RgbImage): number[] {
@@ -38,16 +41,36 @@ function whiteBalanceOf({ data }: RgbImage): number[] {
   });
 }
 
-function recolour(pixels: Tensor, balance: readonly number[], random: Random): void {
+function balanceWhite(pixels: Tensor, balance: readonly number[], random: Random): void {
   const area = pixels.data.length / 3;
   const extent = Math.min(1, random.uniform(0, 2));
   for (const [channel, gain] of balance.entries()) {
     const factor = gain ** extent;
     for (let i = channel * area; i < (channel + 1) * area; i++) pixels.data[i] *= factor;
   }
-  jitterFocus(pixels, { blur: 0.8, sharpen: 1.5, noise: 0.02 }, random);
-  jitterContrast(pixels, [0.75, 1.5], random);
-  jitterStain(pixels, { gain: [0.6, 1.9], mixing: random.uniform(0.02, 0.2) }, random);
+}
+
+/** The best of a few views. Much of a field is bare stroma or fat, which is soon learned. */
+function busiestView(instances: Labels, zoom: number, random: Random): View {
+  const views = Array.from({ length: 1 + random.integer(5) }, () => {
+    const turns = random.integer(2) === 0 ? "any" : "quarters";
+    return randomView(
+      instances,
+      { side: CROP_SIDE, zoom: [zoom * ZOOM[0], zoom * ZOOM[1]], turns },
+      random,
+    );
+  });
+  const coverOf = ({ origin, across: [a, b], down: [c, d] }: View): number => {
+    const sparse: View = {
+      side: CROP_SIDE / 8,
+      origin,
+      across: [8 * a, 8 * b],
+      down: [8 * c, 8 * d],
+    };
+    return viewLabels(instances, sparse).data.filter(Boolean).length;
+  };
+  const covers = views.map(coverOf);
+  return views[covers.indexOf(Math.max(...covers))];
 }
 
 export default async function nucleiDataset(sets: readonly TrainingSet[]): Promise<Dataset> {
@@ -69,22 +92,19 @@ export default async function nucleiDataset(sets: readonly TrainingSet[]): Promi
     weights,
     example(index, random) {
       const { image, instances, zoom, balance } = fields[index];
-      const turns = random.integer(2) === 0 ? "any" : "quarters";
-      const view = randomView(
-        image,
-        { side: CROP_SIDE, zoom: [zoom * ZOOM[0], zoom * ZOOM[1]], turns },
-        random,
-      );
+      const view = busiestView(instances, zoom, random);
       const pixels = viewImage(image, view);
-      recolour(pixels, balance, random);
-      return {
-        image: pixels,
-        ...targetsOf({
-          data: viewLabels(instances, view).data,
-          width: CROP_SIDE,
-          height: CROP_SIDE,
-        }),
+      const labels = {
+        data: viewLabels(instances, view).data,
+        width: CROP_SIDE,
+        height: CROP_SIDE,
       };
+      balanceWhite(pixels, balance, random);
+      if (random.uniform() < VESICULAR_SHARE) clearChromatin(pixels, labels, random);
+      jitterFocus(pixels, { blur: 0.8, sharpen: 2, noise: 0.015 }, random);
+      jitterContrast(pixels, [0.8, 1.6], random);
+      jitterStain(pixels, { gain: [0.7, 2.2], mixing: random.uniform(0.02, 0.16) }, random);
+      return { image: pixels, ...targetsOf(labels) };
     },
   };
 }

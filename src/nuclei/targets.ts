@@ -7,6 +7,22 @@ import { CELL } from "./network.ts";
 const RIM = 2;
 const TYPICAL_AREA = 300;
 
+/** Whether a pixel's nucleus reaches `rim` pixels further in each direction, or to the image's edge. */
+export function isInterior(
+  { data, width, height }: Labels,
+  x: number,
+  y: number,
+  rim: number,
+): boolean {
+  const label = data[y * width + x];
+  return (
+    data[y * width + Math.max(0, x - rim)] === label &&
+    data[y * width + Math.min(width - 1, x + rim)] === label &&
+    data[Math.max(0, y - rim) * width + x] === label &&
+    data[Math.min(height - 1, y + rim) * width + x] === label
+  );
+}
+
 /** For each cell: its shares inside nuclei and their interiors, its offset to the centre, and that offset's weight. */
 export function targetsOf(
   instances: Labels,
@@ -26,14 +42,9 @@ export function targetsOf(
       if (label === 0) continue;
       const [column, row] = [Math.floor(x / CELL), Math.floor(y / CELL)];
       const cell = row * columns + column;
-      const isInterior =
-        data[y * width + Math.max(0, x - RIM)] === label &&
-        data[y * width + Math.min(width - 1, x + RIM)] === label &&
-        data[Math.max(0, y - RIM) * width + x] === label &&
-        data[Math.min(height - 1, y + RIM) * width + x] === label;
       const { centroidX, centroidY, area } = regions[label - 1];
       inside.data[cell] += 1 / CELL ** 2;
-      if (isInterior) interior.data[cell] += 1 / CELL ** 2;
+      if (isInterior(labels, x, y, RIM)) interior.data[cell] += 1 / CELL ** 2;
       offsets.data[cell] = centroidX / CELL - (column + 0.5);
       offsets.data[rows * columns + cell] = centroidY / CELL - (row + 0.5);
       // A small nucleus counts as much as a large one in the end, and has less room for error.

@@ -19,7 +19,10 @@ const THRESHOLD = Number(process.env.TH ?? 0);
 /** A far cell's aim is rough, so it takes the advice of the cell that it points at. */
 const HOPS = Number(process.env.HOPS ?? 2);
 /** In cells. Votes that fall within about twice this of each other count as one place. */
-const VOTE_SPREAD = Number(process.env.SP ?? 1);
+const VOTE_SPREAD = Number(process.env.SP ?? 1.6);
+
+/** The mean probability that a nucleus's cells must reach. */
+const MIN_CONFIDENCE = Number(process.env.CF ?? 0.75);
 
 function voteOf(start: number, { across, down }: OffsetMaps): number {
   const { width, height } = across;
@@ -68,6 +71,15 @@ function groupCells(maps: OffsetMaps): Int32Array {
     summits[groups[cell] - 1] ||= 1 + summitOf(groups[cell] - 1, density);
     groups[cell] = summits[groups[cell] - 1];
   }
+  return dropDoubtful(groups, logits);
+}
+
+function dropDoubtful(groups: Int32Array, logits: Float32Array): Int32Array {
+  const margins = new Float32Array(groups.length + 1);
+  for (let cell = 0; cell < groups.length; cell++) {
+    if (groups[cell] !== 0) margins[groups[cell]] += 1 / (1 + Math.exp(-logits[cell])) - MIN_CONFIDENCE;
+  }
+  for (let cell = 0; cell < groups.length; cell++) if (margins[groups[cell]] < 0) groups[cell] = 0;
   return groups;
 }
 

@@ -23,7 +23,10 @@ const saveTiff = async (name, image) =>
   temp.write(`${name}.tif`, await encodeImage(image, "tiff", { mpp: 0.5 }));
 
 async function centroidsOf(name, image) {
-  await runStudy([await saveTiff(name, image)], temp(name), { workers: 1, nucleiMethod: "classical" });
+  await runStudy([await saveTiff(name, image)], temp(name), {
+    workers: 1,
+    nucleiMethod: "classical",
+  });
   const { features } = readJsonFile(temp(name, "slides", name, "nuclei.geojson"));
   return features.map(({ properties: { measurements: m } }) => [
     m.centroid_x,
