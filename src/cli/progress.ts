@@ -13,15 +13,18 @@ function formatDuration(seconds: number): string {
 /** A bar with the time left on a terminal, and a plain line now and then elsewhere. */
 export class Progress {
   readonly #isTerminal = process.stderr.isTTY === true;
-  readonly #started = performance.now();
-  #lastShown = this.#started;
+  #lastShown = performance.now();
+  /** Resumed work starts part of the way along, so the pace counts from the first report. */
+  #first: { readonly time: number; readonly share: number } | undefined;
 
   update(share: number, label: string = ""): void {
     const now = performance.now();
+    this.#first ??= { time: now, share };
     if (now - this.#lastShown < (this.#isTerminal ? REDRAW_MS : PLAIN_LINE_MS)) return;
     this.#lastShown = now;
-    const secondsLeft = ((now - this.#started) * (1 - share)) / share / 1000;
-    const timeLeft = share > 0 && `${formatDuration(secondsLeft)} left`;
+    const gained = share - this.#first.share;
+    const secondsLeft = ((now - this.#first.time) * (1 - share)) / gained / 1000;
+    const timeLeft = gained > 0 && `${formatDuration(secondsLeft)} left`;
     const status = [`${Math.floor(100 * share)}%`, label, timeLeft].filter(Boolean).join(", ");
     const bar = "█".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "░");
     if (this.#isTerminal) process.stderr.write(`${CLEAR_LINE}${bar} ${status}`);

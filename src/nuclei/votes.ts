@@ -77,7 +77,8 @@ function groupCells(maps: OffsetMaps): Int32Array {
 function dropDoubtful(groups: Int32Array, logits: Float32Array): Int32Array {
   const margins = new Float32Array(groups.length + 1);
   for (let cell = 0; cell < groups.length; cell++) {
-    if (groups[cell] !== 0) margins[groups[cell]] += 1 / (1 + Math.exp(-logits[cell])) - MIN_CONFIDENCE;
+    if (groups[cell] !== 0)
+      margins[groups[cell]] += 1 / (1 + Math.exp(-logits[cell])) - MIN_CONFIDENCE;
   }
   for (let cell = 0; cell < groups.length; cell++) if (margins[groups[cell]] < 0) groups[cell] = 0;
   return groups;
