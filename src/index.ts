@@ -10,7 +10,26 @@ export { type Encoder, openEncoder } from "./encoders/encoder.ts";
 export { type ExportOptions, type ExportResult, exportEncoder } from "./encoders/export.ts";
 export type { EncoderIdentity, EncoderOptions } from "./encoders/options.ts";
 export type { Region } from "./imaging/regions.ts";
+export { measureShapes, type Shape } from "./imaging/shape.ts";
 export type { Staining } from "./imaging/stains.ts";
+export {
+  type CompareOptions,
+  type Comparison,
+  compareGroups,
+  type FeatureTest,
+} from "./morphometry/compare.ts";
+export type { SlideMeasurement } from "./morphometry/layout.ts";
+export {
+  type MeasureOptions,
+  type MeasureWatchers,
+  measureNuclei,
+  type SlideOutcome,
+} from "./morphometry/measure.ts";
+export {
+  aggregatePatients,
+  type PatientOptions,
+  type PatientResult,
+} from "./morphometry/patients.ts";
 export type { Device, DeviceChoice } from "./nn/devices.ts";
 export * as nn from "./nn/index.ts";
 export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
@@ -33,6 +52,7 @@ export {
   type PullProgress,
   pullModel,
 } from "./storage/hub.ts";
+export { measureStudyNuclei } from "./study/morphometry.ts";
 export {
   type CheckResult,
   checkQuality,

@@ -7,6 +7,7 @@ import { VERSION } from "../core/package.ts";
 import { addEmbed } from "./commands/embed.ts";
 import { addInfo } from "./commands/info.ts";
 import { addModels } from "./commands/models.ts";
+import { addNuclei } from "./commands/nuclei.ts";
 import { addQc } from "./commands/qc.ts";
 import { addRegion } from "./commands/region.ts";
 import { addRun } from "./commands/run.ts";
@@ -28,6 +29,7 @@ for (const add of [
   addRegion,
   addQc,
   addEmbed,
+  addNuclei,
   addModels,
   addSynthesize,
 ]) {

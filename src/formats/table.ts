@@ -1,8 +1,10 @@
 // The one reader of tables. It takes them as spreadsheets save them: in any of their encodings and
 // delimiters, under a title, with stray spaces, blank rows and decimal commas.
 
+import { isUtf8 } from "node:buffer";
 import { parse } from "csv-parse/sync";
 import { HistoloomError, messageOf } from "../core/errors.ts";
+import type { ByteSource } from "../storage/byte-source.ts";
 import { openBytes } from "../storage/locations.ts";
 import { decodeText } from "../storage/text.ts";
 
@@ -10,13 +12,18 @@ const DELIMITERS = [",", "\t", ";", "|"];
 /** How far down the header may be. */
 const MAX_TITLE_LINES = 20;
 const WORKBOOK_SIGNATURES = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
+const MAX_HEADER_CHARACTERS = 2 ** 20;
+/** Just under the longest string that V8 can hold. */
+const MAX_BYTES = 500 * 2 ** 20;
+const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2},\d{3}$/;
 
 export interface TableRow {
   /** In the file, from 1. */
   readonly line: number;
   /** A cell as trimmed text, so that ids stay as they are. Empty if the column is absent. */
   text(column: string): string;
-  /** NaN for an empty cell, `NA` or `NaN`. Anything else that is no number is an error. */
+  /** NaN where `isMissing`. Anything else that is no number is an error. */
   number(column: string): number;
 }
 
@@ -32,6 +39,11 @@ export interface Table {
 interface Line {
   readonly record: string[];
   readonly info: { readonly lines: number };
+}
+
+/** Whether a cell is empty, or holds one of the usual marks for a missing value. */
+export function isMissing(cell: string): boolean {
+  return /^(#?N\/A|NA|NaN|null|)$/i.test(cell);
 }
 
 function keyOf(column: string): string {
@@ -76,25 +88,59 @@ function findHeader(
   return candidates.sort((a, b) => scoreOf(b) - scoreOf(a))[0];
 }
 
-function toRow(
-  name: string,
-  positions: ReadonlyMap<string, number>,
-  { record, info }: Line,
-): TableRow {
-  const text = (column: string): string => record[positions.get(keyOf(column)) ?? -1]?.trim() ?? "";
+/** What the rows of one table share. */
+interface Layout {
+  readonly name: string;
+  positionOf(column: string): number;
+  /** Whether some cell shows that a comma marks decimals here, and not thousands. */
+  hasDecimalCommas(): boolean;
+}
+
+class Row implements TableRow {
+  readonly line: number;
+  readonly #cells: readonly string[];
+  readonly #layout: Layout;
+
+  constructor(layout: Layout, { record, info }: Line) {
+    this.line = info.lines;
+    this.#cells = record;
+    this.#layout = layout;
+  }
+
+  text(column: string): string {
+    return this.#cells[this.#layout.positionOf(column)]?.trim() ?? "";
+  }
+
+  number(column: string): number {
+    const cell = this.text(column);
+    if (NUMBER.test(cell)) return Number(cell);
+    if (isMissing(cell)) return Number.NaN;
+    const place = `${this.#layout.name}, line ${this.line}: ${column} is "${cell}"`;
+    if (MAYBE_THOUSANDS.test(cell) && !this.#layout.hasDecimalCommas()) {
+      const message = `${place}, whose comma may mark decimals or thousands. Use a decimal point, and no thousands separator.`;
+      throw new HistoloomError("corrupt", message);
+    }
+    const plain = cell.replace(",", ".").replace("\u2212", "-");
+    if (NUMBER.test(plain)) return Number(plain);
+    throw new HistoloomError("corrupt", `${place}, which is no number. Mend that cell.`);
+  }
+}
+
+function layoutOf(name: string, keys: readonly string[], lines: readonly Line[]): Layout {
+  // By the caller's spelling, as a table may be asked for millions of cells.
+  const positions = new Map<string, number>();
+  const showsDecimalComma = (cell: string): boolean =>
+    /^[+-]?\d+,\d+$/.test(cell) && !MAYBE_THOUSANDS.test(cell);
+  let hasDecimalCommas: boolean | undefined;
   return {
-    line: info.lines,
-    text,
-    number(column) {
-      const cell = text(column);
-      const value = /^(NA|NaN|)$/i.test(cell)
-        ? undefined
-        : Number(cell.replace(/^([^.,]*),([^.,]*)$/, "$1.$2"));
-      if (!Number.isNaN(value)) return value ?? Number.NaN;
-      throw new HistoloomError(
-        "corrupt",
-        `${name}, line ${info.lines}: ${column} is "${cell}", which is no number. Mend that cell.`,
-      );
+    name,
+    positionOf(column) {
+      if (!positions.has(column)) positions.set(column, keys.indexOf(keyOf(column)));
+      return positions.get(column) as number;
+    },
+    hasDecimalCommas() {
+      hasDecimalCommas ??= lines.some(({ record }) => record.some(showsDecimalComma));
+      return hasDecimalCommas;
     },
   };
 }
@@ -102,7 +148,7 @@ function toRow(
 export function parseTable(name: string, text: string, required: readonly string[]): Table {
   const refusal = (problem: string): HistoloomError =>
     new HistoloomError("corrupt", `${name} ${problem}`);
-  const found = findHeader(text, required);
+  const found = findHeader(text.slice(0, MAX_HEADER_CHARACTERS), required);
   if (found === undefined)
     throw refusal(
       `is empty, or has a quote that is never closed. It needs the columns ${required.join(", ")}.`,
@@ -130,21 +176,37 @@ export function parseTable(name: string, text: string, required: readonly string
     throw refusal(
       `has more cells than columns in line ${overlong.info.lines}. Put quotes round cells that hold the delimiter.`,
     );
-  const positions = new Map(keys.map((key, i) => [key, i]));
+  const layout = layoutOf(name, keys, lines);
   return {
     name,
     columns: columns.filter(Boolean),
-    rows: lines.map((line) => toRow(name, positions, line)),
-    has: (column) => positions.has(keyOf(column)),
+    rows: lines.map((line) => new Row(layout, line)),
+    has: (column) => layout.positionOf(column) >= 0,
   };
+}
+
+function decodeTable(bytes: Uint8Array): string {
+  const isMarkedUtf16 = bytes[0] + bytes[1] === 0xff + 0xfe;
+  if (isMarkedUtf16) return decodeText(bytes);
+  if (bytes[0] === 0 || bytes[1] === 0) {
+    return new TextDecoder(bytes[0] === 0 ? "utf-16be" : "utf-16le").decode(bytes);
+  }
+  // Excel's plain CSV is in the system's code page, of which the Western one is the commonest.
+  return isUtf8(bytes) ? decodeText(bytes) : new TextDecoder("windows-1252").decode(bytes);
+}
+
+async function readBytes(source: ByteSource): Promise<Uint8Array> {
+  if (source.size <= MAX_BYTES) return source.read(0, source.size);
+  const message = `${source.name} has over 500 MB, too much to read as one table. Split it.`;
+  throw new HistoloomError("too-large", message);
 }
 
 /** @param required Columns that it must have, by which its header is found. */
 export async function readTable(location: string, required: readonly string[]): Promise<Table> {
   const source = await openBytes(location);
-  const bytes = await source.read(0, source.size).finally(() => source.close());
+  const bytes = await readBytes(source).finally(() => source.close());
   if (WORKBOOK_SIGNATURES.includes(String.fromCharCode(...bytes.subarray(0, 4)))) {
     throw new HistoloomError("unsupported", `${source.name} is a workbook. Save its sheet as CSV.`);
   }
-  return parseTable(source.name, decodeText(bytes), required);
+  return parseTable(source.name, decodeTable(bytes).normalize(), required);
 }

@@ -2,6 +2,7 @@
 // is three table look-ups per pixel.
 
 import { withKernels } from "../core/kernels.ts";
+import { dot } from "../core/numbers.ts";
 import type { Plane, Rgb, RgbImage } from "../core/raster.ts";
 
 /** One row per stain: its optical density in red, green and blue. */
@@ -25,6 +26,11 @@ export type Staining = keyof typeof STAINS;
 
 function cross([a, b, c]: Rgb, [d, e, f]: Rgb): Rgb {
   return [b * f - c * e, c * d - a * f, a * e - b * d];
+}
+
+/** The volume that the stains' directions span: 1 at right angles, 0 if one is a mix of the others. */
+export function independenceOf([a, b, c]: StainMatrix): number {
+  return Math.abs(dot(cross(a, b), c)) / (Math.hypot(...a) * Math.hypot(...b) * Math.hypot(...c));
 }
 
 /** Column `stain` of the matrix's inverse: how much each channel's density counts towards it. */

@@ -18,17 +18,22 @@ export function valuesUnder(plane: Plane, mask: Mask): Float32Array {
   return values;
 }
 
-/** The centre of the bin after which `scoreSplits` would cut the histogram. */
-function bestSplit(
-  values: Float32Array,
-  scoreSplits: (shares: Float64Array) => Float64Array,
-): number {
+function rangeOf(values: Float32Array): { lowest: number; highest: number } {
   let lowest = Infinity;
   let highest = -Infinity;
   for (let i = 0; i < values.length; i++) {
     if (values[i] < lowest) lowest = values[i];
     if (values[i] > highest) highest = values[i];
   }
+  return { lowest, highest };
+}
+
+/** The centre of the bin after which `scoreSplits` would cut the histogram. */
+function bestSplit(
+  values: Float32Array,
+  scoreSplits: (shares: Float64Array) => Float64Array,
+): number {
+  const { lowest, highest } = rangeOf(values);
   if (lowest === highest) return lowest;
   const binsPerUnit = BINS / (highest - lowest);
   const counts = new Float64Array(BINS);
@@ -67,4 +72,32 @@ export function yenThreshold(values: Float32Array): number {
       (weight, bin) => (weight * (1 - weight)) ** 2 / (upTo[bin] * sum(squares.subarray(bin + 1))),
     );
   });
+}
+
+/**
+ * Minimises the cross-entropy between the values and their class means (Li and Tam, 1998). It
+ * iterates on the values themselves, from their mean, until it moves by less than half a bin.
+ */
+export function liThreshold(values: Float32Array): number {
+  const { lowest, highest } = rangeOf(values);
+  if (lowest === highest) return lowest;
+  const tolerance = (highest - lowest) / BINS / 2;
+  const total = sum(values) - lowest * values.length;
+  let threshold = total / values.length;
+  for (let previous = Infinity; Math.abs(threshold - previous) > tolerance; ) {
+    let lowTotal = 0;
+    let lowCount = 0;
+    for (let i = 0; i < values.length; i++) {
+      if (values[i] - lowest > threshold) continue;
+      lowTotal += values[i] - lowest;
+      lowCount++;
+    }
+    // The background is all one value, whose logarithm would send the threshold to 0.
+    if (lowTotal === 0) break;
+    const lowMean = lowTotal / lowCount;
+    const highMean = (total - lowTotal) / (values.length - lowCount);
+    previous = threshold;
+    threshold = (lowMean - highMean) / Math.log(lowMean / highMean);
+  }
+  return lowest + threshold;
 }

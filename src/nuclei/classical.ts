@@ -1,28 +1,47 @@
-// Nuclei without a model, by the steps of CellProfiler's IdentifyPrimaryObjects: threshold the
-// haematoxylin image, then split clumps by a watershed from its peaks.
+// Nuclei, cells and pigment without a model, by the steps of CellProfiler's IdentifyPrimaryObjects:
+// threshold a stain's image, then split clumps by a watershed from its peaks.
 
 import { checkPositive } from "../core/checks.ts";
+import { HistoloomError } from "../core/errors.ts";
 import { clamp } from "../core/numbers.ts";
-import { checkRgb, type Labels, type Plane, type RgbImage } from "../core/raster.ts";
+import { checkRgb, type Labels, type Plane, type Rgb, type RgbImage } from "../core/raster.ts";
 import { Components, fillHoles } from "../imaging/components.ts";
 import { gaussianBlur } from "../imaging/filters.ts";
 import { atLeast } from "../imaging/masks.ts";
 import { keepRegions, measureRegions, type Region } from "../imaging/regions.ts";
-import { type StainMatrix, stainAbsorption } from "../imaging/stains.ts";
-import { otsuThreshold } from "../imaging/thresholds.ts";
+import { independenceOf, stainAbsorption } from "../imaging/stains.ts";
+import { liThreshold, otsuThreshold } from "../imaging/thresholds.ts";
 import { findPeaks, watershed } from "../imaging/watershed.ts";
 
-/** Haematoxylin, eosin and melanin. */
-const STAIN_VECTORS: StainMatrix = [
-  [0.644, 0.717, 0.267],
-  [0.093, 0.954, 0.283],
-  [0.348408, 0.652754, 0.672699],
-];
+/** Optical densities in red, green and blue. */
+const HAEMATOXYLIN: Rgb = [0.644, 0.717, 0.267];
+const EOSIN: Rgb = [0.093, 0.954, 0.283];
+const MELANIN: Rgb = [0.348408, 0.652754, 0.672699];
+
+/** The scale at which the presets' diameters are CellProfiler's 10, 40 and 100 pixels. */
+export const PRESET_MPP = 0.5;
 
 const OTSU_FACTOR = 1.3;
+const PIGMENT_THRESHOLD = 0.8;
 
-/** 10 to 40 pixels at 20×. */
-const NUCLEUS_DIAMETER_MICRONS = { min: 5, max: 20 } as const;
+/** How one kind of object is told from the rest of its stain's image. */
+export interface Preset {
+  readonly diameterMicrons: { readonly min: number; readonly max: number };
+  /** Whether the image is smoothed before it is held against the threshold. */
+  readonly smooths: boolean;
+  thresholdOf(stain: Float32Array): number;
+}
+
+/** Cells are only a looser threshold on haematoxylin: nothing is grown from the nuclei. */
+export const PRESETS: Readonly<Record<"nuclei" | "cells" | "pigment", Preset>> = {
+  nuclei: { diameterMicrons: { min: 5, max: 20 }, smooths: true, thresholdOf: nucleusThreshold },
+  cells: { diameterMicrons: { min: 5, max: 20 }, smooths: true, thresholdOf: liThreshold },
+  pigment: {
+    diameterMicrons: { min: 5, max: 50 },
+    smooths: false,
+    thresholdOf: () => PIGMENT_THRESHOLD,
+  },
+};
 
 export interface NucleiOptions {
   /** Microns per pixel of the image. The method was made for about 0.5. */
@@ -40,8 +59,23 @@ export interface Nuclei {
 }
 
 /** The share of light that haematoxylin absorbs, from 0 to 1. */
-export function haematoxylinOf(image: RgbImage): Plane {
-  return stainAbsorption(image, STAIN_VECTORS, 0);
+export function haematoxylinOf(image: RgbImage, pigment: Rgb = MELANIN): Plane {
+  return stainAbsorption(image, [HAEMATOXYLIN, EOSIN, pigment], 0);
+}
+
+/** The share of light that pigment absorbs, from 0 to 1. */
+export function pigmentOf(image: RgbImage, pigment: Rgb = MELANIN): Plane {
+  return stainAbsorption(image, [HAEMATOXYLIN, EOSIN, pigment], 2);
+}
+
+/** A colour that haematoxylin and eosin can mix cannot be unmixed from them. */
+export function checkPigment(pigment: Rgb): void {
+  const isDensity = pigment.length === 3 && pigment.every((value) => value >= 0);
+  if (isDensity && independenceOf([HAEMATOXYLIN, EOSIN, pigment]) > 0.01) return;
+  throw new HistoloomError(
+    "invalid-argument",
+    `The pigment vector ${pigment.join(",")} cannot be unmixed. Give three optical densities, none negative, that are no mixture of haematoxylin and eosin.`,
+  );
 }
 
 export function nucleusThreshold(haematoxylin: Float32Array): number {
@@ -52,15 +86,17 @@ function areaOfDisc(diameter: number): number {
   return (Math.PI * diameter ** 2) / 4;
 }
 
-export function findNuclei(image: RgbImage, { mpp, threshold, keepEdge }: NucleiOptions): Nuclei {
-  checkRgb(image);
+/** @param stain The share of light that the objects' stain absorbs. */
+export function findObjects(stain: Plane, preset: Preset, options: NucleiOptions): Nuclei {
+  const { mpp, threshold, keepEdge } = options;
   checkPositive("mpp", mpp);
-  const minDiameter = NUCLEUS_DIAMETER_MICRONS.min / mpp;
-  const maxDiameter = NUCLEUS_DIAMETER_MICRONS.max / mpp;
-  const stain = haematoxylinOf(image);
+  const minDiameter = preset.diameterMicrons.min / mpp;
+  const maxDiameter = preset.diameterMicrons.max / mpp;
 
-  const smoothed = gaussianBlur(stain, { sigma: 1, border: "renormalise" });
-  const foreground = atLeast(smoothed, threshold ?? nucleusThreshold(stain.data));
+  const smoothed = preset.smooths
+    ? gaussianBlur(stain, { sigma: 1, border: "renormalise" })
+    : stain;
+  const foreground = atLeast(smoothed, threshold ?? preset.thresholdOf(stain.data));
   const clumps = new Components(fillHoles(foreground, maxDiameter ** 2), 8);
 
   const sigma = minDiameter / 3.5;
@@ -69,9 +105,14 @@ export function findNuclei(image: RgbImage, { mpp, threshold, keepEdge }: Nuclei
   const peaks = findPeaks(summits, clumps, Math.max(1, minDiameter / 1.5 - 0.5));
   const labels = watershed(stain, clumps, peaks);
 
-  const isNucleus = ({ area, touchesEdge }: Region): boolean =>
+  const isKept = ({ area, touchesEdge }: Region): boolean =>
     area >= areaOfDisc(minDiameter) &&
     area <= areaOfDisc(maxDiameter) &&
     (keepEdge || !touchesEdge);
-  return keepRegions(labels, measureRegions(labels, peaks.length), isNucleus);
+  return keepRegions(labels, measureRegions(labels, peaks.length), isKept);
+}
+
+export function findNuclei(image: RgbImage, options: NucleiOptions): Nuclei {
+  checkRgb(image);
+  return findObjects(haematoxylinOf(image), PRESETS.nuclei, options);
 }

@@ -2,6 +2,8 @@
 
 import { html, Markup } from "../core/html.ts";
 import { lazy } from "../core/lazy.ts";
+import { Random } from "../core/random.ts";
+import { boxOf } from "./quartiles.ts";
 
 const loadPlot = lazy(async () => {
   const [Plot, { parseHTML }] = await Promise.all([
@@ -108,4 +110,89 @@ export async function plotCurves(points: readonly CurvePoint[], xLabel: string):
   });
   const size = html`width="${PANEL.width}" height="${panels.length * PANEL.height}"`;
   return html`<svg xmlns="http://www.w3.org/2000/svg" ${size}><rect ${size} fill="white"/>${panels}</svg>`;
+}
+
+export interface GroupedValue {
+  readonly group: string;
+  /** Empty where there is only one. */
+  readonly panel: string;
+  readonly value: number;
+}
+
+export interface BoxPlotOptions {
+  readonly title: string;
+  readonly yLabel: string;
+  /** From left to right, with a CSS colour for each. */
+  readonly groups: readonly string[];
+  readonly colours: readonly string[];
+  /** For the jitter. */
+  readonly seed: number;
+}
+
+/** 7 × 5 inches. */
+const BOX_PLOT = { width: 672, height: 480 };
+
+/** Tukey's box plots under jittered points, with the panels side by side, as an SVG file. */
+export async function plotBoxes(
+  values: readonly GroupedValue[],
+  { title, yLabel, groups, colours, seed }: BoxPlotOptions,
+): Promise<Markup> {
+  const { Plot, document } = await loadPlot();
+  const random = new Random(seed);
+  const points = values.map(({ group, panel, value }) => {
+    const place = groups.indexOf(group);
+    return { panel, value, place, jittered: place + random.uniform(-0.2, 0.2) };
+  });
+  const fx = points.some(({ panel }) => panel !== "") ? "panel" : undefined;
+  const panels = [...new Set(points.map(({ panel }) => panel))];
+  const boxes = panels.flatMap((panel) =>
+    groups.flatMap((_, place) => {
+      const members = points.filter((point) => point.panel === panel && point.place === place);
+      return members.length === 0
+        ? []
+        : { panel, place, ...boxOf(members.map(({ value }) => value)) };
+    }),
+  );
+  type Box = (typeof boxes)[number];
+  const across = { fx, x1: (box: Box) => box.place - 0.32, x2: (box: Box) => box.place + 0.32 };
+  const svg = Plot.plot({
+    document,
+    ...BOX_PLOT,
+    marginLeft: 64,
+    marginTop: 60,
+    style: { fontSize: "12px" },
+    x: {
+      label: null,
+      domain: [-0.6, groups.length - 0.4],
+      ticks: [...groups.keys()],
+      tickFormat: (place: number) => groups[place],
+    },
+    y: { label: yLabel, labelAnchor: "center", labelArrow: false, grid: true, nice: true },
+    fx: { label: null },
+    color: { type: "categorical", domain: [...groups.keys()], range: [...colours] },
+    marks: [
+      Plot.ruleX(boxes, { fx, x: "place", y1: "low", y2: "q1" }),
+      Plot.ruleX(boxes, { fx, x: "place", y1: "q3", y2: "high" }),
+      Plot.rect(boxes, {
+        ...across,
+        y1: "q1",
+        y2: "q3",
+        fill: "place",
+        fillOpacity: 0.3,
+        stroke: "black",
+      }),
+      Plot.ruleY(boxes, { ...across, y: "median", strokeWidth: 2 }),
+      Plot.dot(points, {
+        fx,
+        x: "jittered",
+        y: "value",
+        fill: "place",
+        stroke: "black",
+        strokeWidth: 0.5,
+      }),
+    ],
+  });
+  const size = html`width="${BOX_PLOT.width}" height="${BOX_PLOT.height}"`;
+  const heading = html`<text x="50%" y="24" text-anchor="middle" font-family="sans-serif" font-size="14">${title}</text>`;
+  return html`<svg xmlns="http://www.w3.org/2000/svg" ${size}><rect ${size} fill="white"/>${heading}${new Markup(svg.outerHTML)}</svg>`;
 }
