@@ -50,6 +50,7 @@ const OUTLINE_LENGTHS = Float64Array.from(
     "332233222a11221a2211a21a11001200aa2233222a112211a212aa111a001100" +
     "443344a333223322a3aab3aa221122a144334433a32233aaa32a332a22212a11" +
     "a322a322aa112a212211a2111100a100b322332aaaa12a11a2a1aa1111001100",
+  // biome-ignore lint/suspicious/noApproximativeNumericConstant: CellProfiler rounds them so.
   (symbol) => ({ a: 1.414, b: 2.828 })[symbol] ?? Number(symbol),
 );
 
