@@ -1,20 +1,16 @@
 // The one reader of tables. It takes them as spreadsheets save them: in any of their encodings and
 // delimiters, under a title, with stray spaces, blank rows and decimal commas.
 
-import { isUtf8 } from "node:buffer";
 import { parse } from "csv-parse/sync";
 import { HistoloomError, messageOf } from "../core/errors.ts";
-import type { ByteSource } from "../storage/byte-source.ts";
 import { openBytes } from "../storage/locations.ts";
-import { decodeText } from "../storage/text.ts";
+import { readTextParts, type TextPart } from "./table-text.ts";
 
 const DELIMITERS = [",", "\t", ";", "|"];
 /** How far down the header may be. */
 const MAX_TITLE_LINES = 20;
-const WORKBOOK_SIGNATURES = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
 const MAX_HEADER_CHARACTERS = 2 ** 20;
-/** Just under the longest string that V8 can hold. */
-const MAX_BYTES = 500 * 2 ** 20;
+const PART_BYTES = 2 ** 21;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2},\d{3}$/;
 
@@ -88,6 +84,16 @@ function findHeader(
   return candidates.sort((a, b) => scoreOf(b) - scoreOf(a))[0];
 }
 
+/** Drops the marks between groups of digits, where they cannot be decimal marks. */
+function withoutThousands(cell: string): string {
+  const [, mark, decimalMark] =
+    /^[+-]?\d{1,3}([,.\s'])\d{3}(?:\1\d{3})*(?:([,.])\d+)?$/.exec(cell) ?? [];
+  const mayBeDecimal = /^[^,.]*[,.][^,.]*$/.test(cell) && decimalMark === undefined;
+  return mark === undefined || mark === decimalMark || mayBeDecimal
+    ? cell
+    : cell.replaceAll(mark, "");
+}
+
 /** What the rows of one table share. */
 interface Layout {
   readonly name: string;
@@ -120,7 +126,7 @@ class Row implements TableRow {
       const message = `${place}, whose comma may mark decimals or thousands. Use a decimal point, and no thousands separator.`;
       throw new HistoloomError("corrupt", message);
     }
-    const plain = cell.replace(",", ".").replace("\u2212", "-");
+    const plain = withoutThousands(cell).replace(",", ".").replace("\u2212", "-");
     if (NUMBER.test(plain)) return Number(plain);
     throw new HistoloomError("corrupt", `${place}, which is no number. Mend that cell.`);
   }
@@ -145,38 +151,58 @@ function layoutOf(name: string, keys: readonly string[], lines: readonly Line[])
   };
 }
 
-export function parseTable(name: string, text: string, required: readonly string[]): Table {
-  const refusal = (problem: string): HistoloomError =>
-    new HistoloomError("corrupt", `${name} ${problem}`);
+function refusal(name: string, problem: string): HistoloomError {
+  return new HistoloomError("corrupt", `${name} ${problem}`);
+}
+
+interface Header {
+  readonly delimiter: string;
+  readonly line: number;
+  readonly columns: readonly string[];
+}
+
+function parseHeader(name: string, text: string, required: readonly string[]): Header {
   const found = findHeader(text.slice(0, MAX_HEADER_CHARACTERS), required);
-  if (found === undefined)
+  if (found === undefined) {
     throw refusal(
+      name,
       `is empty, or has a quote that is never closed. It needs the columns ${required.join(", ")}.`,
     );
+  }
   const columns = found.header.record.map((column) => column.trim());
   const keys = columns.map(keyOf);
   const missing = required.filter((column) => !keys.includes(keyOf(column)));
-  if (missing.length > 0)
+  if (missing.length > 0) {
     throw refusal(
+      name,
       `has no column ${missing.join(", ")}. It has: ${columns.join(", ").slice(0, 300)}.`,
     );
+  }
   const repeated = columns.find((_, i) => keys[i] !== "" && keys.indexOf(keys[i]) < i);
-  if (repeated !== undefined) throw refusal(`has two columns named ${repeated}. Rename one.`);
+  if (repeated !== undefined) throw refusal(name, `has two columns named ${repeated}. Rename one.`);
+  return { delimiter: found.delimiter, line: found.header.info.lines, columns };
+}
 
+function parseRows(name: string, header: Header, { text, linesBefore }: TextPart): Table {
+  const { columns } = header;
   let lines: Line[];
   try {
-    lines = split(text, found.delimiter).filter(({ info }) => info.lines > found.header.info.lines);
+    lines = split(text, header.delimiter)
+      .map(({ record, info }) => ({ record, info: { lines: linesBefore + info.lines } }))
+      .filter(({ info }) => info.lines > header.line);
   } catch (error) {
-    throw refusal(`is not a readable table (${messageOf(error)}). Check its quotes.`);
+    throw refusal(name, `is not a readable table (${messageOf(error)}). Check its quotes.`);
   }
   const overlong = lines.find(({ record }) =>
     record.slice(columns.length).some((cell) => cell !== ""),
   );
-  if (overlong)
+  if (overlong) {
     throw refusal(
+      name,
       `has more cells than columns in line ${overlong.info.lines}. Put quotes round cells that hold the delimiter.`,
     );
-  const layout = layoutOf(name, keys, lines);
+  }
+  const layout = layoutOf(name, columns.map(keyOf), lines);
   return {
     name,
     columns: columns.filter(Boolean),
@@ -185,28 +211,31 @@ export function parseTable(name: string, text: string, required: readonly string
   };
 }
 
-function decodeTable(bytes: Uint8Array): string {
-  const isMarkedUtf16 = bytes[0] + bytes[1] === 0xff + 0xfe;
-  if (isMarkedUtf16) return decodeText(bytes);
-  if (bytes[0] === 0 || bytes[1] === 0) {
-    return new TextDecoder(bytes[0] === 0 ? "utf-16be" : "utf-16le").decode(bytes);
-  }
-  // Excel's plain CSV is in the system's code page, of which the Western one is the commonest.
-  return isUtf8(bytes) ? decodeText(bytes) : new TextDecoder("windows-1252").decode(bytes);
+export function parseTable(name: string, text: string, required: readonly string[]): Table {
+  return parseRows(name, parseHeader(name, text, required), { text, linesBefore: 0 });
 }
 
-async function readBytes(source: ByteSource): Promise<Uint8Array> {
-  if (source.size <= MAX_BYTES) return source.read(0, source.size);
-  const message = `${source.name} has over 500 MB, too much to read as one table. Split it.`;
-  throw new HistoloomError("too-large", message);
+/** As `readTable`, for a table too long to hold: at least one part, each with the next rows. */
+export async function* readTableParts(
+  location: string,
+  required: readonly string[],
+  partBytes: number = PART_BYTES,
+): AsyncGenerator<Table> {
+  const source = await openBytes(location);
+  try {
+    let header: Header | undefined;
+    for await (const part of readTextParts(source, partBytes)) {
+      header ??= parseHeader(source.name, part.text, required);
+      yield parseRows(source.name, header, part);
+    }
+  } finally {
+    await source.close();
+  }
 }
 
 /** @param required Columns that it must have, by which its header is found. */
 export async function readTable(location: string, required: readonly string[]): Promise<Table> {
-  const source = await openBytes(location);
-  const bytes = await readBytes(source).finally(() => source.close());
-  if (WORKBOOK_SIGNATURES.includes(String.fromCharCode(...bytes.subarray(0, 4)))) {
-    throw new HistoloomError("unsupported", `${source.name} is a workbook. Save its sheet as CSV.`);
-  }
-  return parseTable(source.name, decodeTable(bytes).normalize(), required);
+  const parts: Table[] = [];
+  for await (const part of readTableParts(location, required, Infinity)) parts.push(part);
+  return parts[0];
 }

@@ -56,6 +56,7 @@ export async function measureNuclei(
   const stop = new Uint8Array(new SharedArrayBuffer(1));
   const outcomes: SlideOutcome[] = [];
   const threads = Math.min(workers, slides.length);
+  const modelThreads = Math.max(1, Math.floor(availableParallelism() / threads));
   const pool = await openPool(threads);
   function poll(): void {
     stop[0] = signal?.aborted ? 1 : 0;
@@ -66,7 +67,14 @@ export async function measureNuclei(
     await forEachConcurrently([...slides.entries()], threads, async ([index, input]) => {
       signal?.throwIfAborted();
       outcomes[index] = await pool
-        .run({ input, output, settings, share: shares.subarray(index, index + 1), stop })
+        .run({
+          input,
+          output,
+          settings,
+          threads: modelThreads,
+          share: shares.subarray(index, index + 1),
+          stop,
+        })
         .catch((error) => ({ slide: input.slide, error: messageOf(error) }));
       signal?.throwIfAborted();
       shares[index] = 1;

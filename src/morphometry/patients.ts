@@ -4,14 +4,14 @@ import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { checkChoice, checkInteger, checkPositive } from "../core/checks.ts";
 import { sum } from "../core/numbers.ts";
-import type { Table } from "../formats/table.ts";
+import type { Table, TableRow } from "../formats/table.ts";
 import { type Cell, formatTsv } from "../formats/tsv.ts";
 import { beginFile, writeAtomically } from "../storage/atomic.ts";
 import { FEATURES, NAMES, PATIENT_ID, PIGMENT, PIXEL_SIZE, titleOf } from "./layout.ts";
 import { commonMpp, findMeasuredSlides, type MeasuredSlide } from "./measured-slides.ts";
 import { headerOf } from "./object-tables.ts";
 import type { ObjectKind } from "./options.ts";
-import { readObjects, type SlideTotals, totalsOf } from "./slide-totals.ts";
+import { type SlideTotals, totalsOf } from "./slide-totals.ts";
 
 export interface PatientOptions {
   /** Default `nuclei`. */
@@ -39,8 +39,6 @@ export interface PatientResult {
 }
 
 type PatientRow = Record<string, Cell>;
-
-const ROWS_PER_WRITE = 10_000;
 
 function summarise(slides: readonly SlideTotals[], objects: ObjectKind): PatientRow {
   const { adjective } = NAMES[objects];
@@ -86,20 +84,15 @@ function warningsAbout(slides: readonly MeasuredSlide[]): string[] {
 }
 
 /** The rows in the usual order of columns, with numbers as numbers whatever their spelling was. */
-function* acceptedRows(
+function formatAccepted(
   { rows }: Table,
   header: readonly string[],
-  suffix: Cell[],
-): Generator<Cell[][]> {
+  suffix: readonly Cell[],
+): string {
   const isText = header.map((column) => column.startsWith("Metadata_"));
-  for (let start = 0; start < rows.length; start += ROWS_PER_WRITE) {
-    yield rows
-      .slice(start, start + ROWS_PER_WRITE)
-      .map((row) => [
-        ...header.map((column, i) => (isText[i] ? row.text(column) : row.number(column))),
-        ...suffix,
-      ]);
-  }
+  const cellsOf = (row: TableRow): Cell[] =>
+    header.map((column, i) => (isText[i] ? row.text(column) : row.number(column)));
+  return formatTsv(rows.map((row) => [...cellsOf(row), ...suffix]));
 }
 
 /**
@@ -130,16 +123,13 @@ export async function aggregatePatients(
     for (const [index, slide] of slides.entries()) {
       options.signal?.throwIfAborted();
       const patient = slide.slide.slice(0, idLength);
-      const table = await readObjects(slide, withPigment);
-      const totals = await totalsOf(slide, table, slide.mpp && mpp ? slide.mpp / mpp : 1);
+      const suffix = [patient, slide.slide, slide.mpp ?? Number.NaN];
+      const totals = await totalsOf(slide, {
+        withPigment,
+        scale: slide.mpp && mpp ? slide.mpp / mpp : 1,
+        onObjects: (part) => accepted.append(formatAccepted(part, header, suffix)),
+      });
       byPatient.set(patient, [...(byPatient.get(patient) ?? []), totals]);
-      for (const rows of acceptedRows(table, header, [
-        patient,
-        slide.slide,
-        slide.mpp ?? Number.NaN,
-      ])) {
-        await accepted.append(formatTsv(rows));
-      }
       options.onProgress?.((index + 1) / slides.length);
     }
     await accepted.commit();

@@ -1,40 +1,70 @@
 // What one slide adds to its patient.
 
 import { HistoloomError } from "../core/errors.ts";
-import { sum } from "../core/numbers.ts";
-import { readTable, type Table } from "../formats/table.ts";
+import { readTableParts, type Table } from "../formats/table.ts";
 import { exists } from "../storage/file.ts";
 import { AVERAGED, columnOf, FEATURES } from "./layout.ts";
 import type { MeasuredSlide } from "./measured-slides.ts";
 
+/** Of the values in one column, without the missing ones. */
+interface Tally {
+  total: number;
+  count: number;
+  highest: number;
+}
+
 export interface SlideTotals {
   readonly count: number;
   readonly tiles: number;
-  /** For each of `FEATURES`, over the objects that have a value. */
+  /** For each of `FEATURES`. */
   readonly features: readonly { readonly total: number; readonly count: number }[];
   /** Undefined if pigment was not looked for. */
   readonly pigmentArea: number | undefined;
 }
 
+export interface TotalsOptions {
+  /** Whether to take all objects, or only those out of pigment. */
+  readonly withPigment: boolean;
+  /** Pixels of the result for each pixel of the slide's tables. */
+  readonly scale: number;
+  /** Sees the objects as they are read, some thousands at a time. */
+  onObjects(part: Table): Promise<void>;
+}
+
 const IMAGE_NUMBER = "ImageNumber";
 
-function valuesOf({ rows }: Table, column: string): number[] {
-  return rows.map((row) => row.number(column)).filter(Number.isFinite);
+async function tally(
+  path: string,
+  columns: readonly string[],
+  onPart?: (part: Table) => Promise<void>,
+): Promise<Tally[]> {
+  const tallies = columns.map((): Tally => ({ total: 0, count: 0, highest: 0 }));
+  for await (const part of readTableParts(path, columns)) {
+    for (const [i, sums] of tallies.entries()) {
+      for (const row of part.rows) {
+        const value = row.number(columns[i]);
+        if (Number.isNaN(value)) continue;
+        sums.total += value;
+        sums.count++;
+        sums.highest = Math.max(sums.highest, value);
+      }
+    }
+    await onPart?.(part);
+  }
+  return tallies;
 }
 
-function lastImageOf(table: Table | undefined): number {
-  return (table ? valuesOf(table, IMAGE_NUMBER) : []).reduce((a, b) => Math.max(a, b), 0);
+async function tallyIfPresent(
+  path: string,
+  columns: readonly string[],
+): Promise<(Tally | undefined)[]> {
+  return (await exists(path)) ? tally(path, columns) : [];
 }
 
-async function readIfPresent(path: string, required: string[]): Promise<Table | undefined> {
-  return (await exists(path)) ? readTable(path, required) : undefined;
-}
-
-/** @param withPigment Whether to take all objects, or only those out of pigment. */
-export async function readObjects(
+export async function totalsOf(
   { slide, files, record }: MeasuredSlide,
-  withPigment: boolean,
-): Promise<Table> {
+  { withPigment, scale, onObjects }: TotalsOptions,
+): Promise<SlideTotals> {
   if (!withPigment && !(await exists(files.kept))) {
     const cause =
       record?.kept === null
@@ -42,33 +72,27 @@ export async function readObjects(
         : `${files.kept} is missing.`;
     throw new HistoloomError("not-found", `${cause} Add --with-pigment to take all objects.`);
   }
-  return readTable(withPigment ? files.all : files.kept, [IMAGE_NUMBER, ...FEATURES.map(columnOf)]);
-}
-
-/** @param scale Pixels of the result for each pixel of the slide's tables. */
-export async function totalsOf(
-  { files, record }: MeasuredSlide,
-  objects: Table,
-  scale: number,
-): Promise<SlideTotals> {
-  const area = columnOf("area");
-  const pigment =
+  const columns = [IMAGE_NUMBER, ...FEATURES.map(columnOf)];
+  const [images, ...features] = await tally(
+    withPigment ? files.all : files.kept,
+    columns,
+    onObjects,
+  );
+  const [pigmentImages, pigmentArea] =
     record?.pigmentedRegions === null
-      ? undefined
-      : await readIfPresent(files.pigment, [IMAGE_NUMBER, area]);
+      ? []
+      : await tallyIfPresent(files.pigment, [IMAGE_NUMBER, columnOf("area")]);
   // An imported slide has at least as many tiles as the last one that any of its tables mentions.
-  const tiles =
-    record?.tiles ??
-    Math.max(
-      ...[objects, pigment, await readIfPresent(files.all, [IMAGE_NUMBER])].map(lastImageOf),
-    );
+  const [allImages] = record || withPigment ? [] : await tallyIfPresent(files.all, [IMAGE_NUMBER]);
   return {
-    count: objects.rows.length,
-    tiles,
-    features: FEATURES.map((feature) => {
-      const values = valuesOf(objects, columnOf(feature));
-      return { total: sum(values) * scale ** AVERAGED[feature], count: values.length };
-    }),
-    pigmentArea: pigment && sum(valuesOf(pigment, area)) * scale ** 2,
+    count: images.count,
+    tiles:
+      record?.tiles ??
+      Math.max(images.highest, pigmentImages?.highest ?? 0, allImages?.highest ?? 0),
+    features: features.map(({ total, count }, i) => ({
+      total: total * scale ** AVERAGED[FEATURES[i]],
+      count,
+    })),
+    pigmentArea: pigmentArea && pigmentArea.total * scale ** 2,
   };
 }

@@ -15,6 +15,8 @@ export interface SlideTask {
   readonly input: SlideInput;
   readonly output: string;
   readonly settings: MeasureSettings;
+  /** For the model, so that the slides under way share the cores. */
+  readonly threads: number;
   /** Cells of shared memory: the task sets the share that is done, and stops once `stop` is 1. */
   readonly share: Float32Array;
   readonly stop: Uint8Array;
@@ -24,12 +26,14 @@ export async function performTask({
   input,
   output,
   settings,
+  threads,
   share,
   stop,
 }: SlideTask): Promise<SlideMeasurement> {
   const { slide } = input;
   const { objects = "nuclei", method, model, mpp } = settings;
-  const segmenter = method === "model" ? await openSegmenter({ method, model }) : undefined;
+  const segmenter =
+    method === "model" ? await openSegmenter({ method, model, threads }) : undefined;
   function advance(done: number): void {
     if (stop[0] === 1) throw new HistoloomError("io", `Measuring ${slide} was stopped.`);
     share[0] = done;

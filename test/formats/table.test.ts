@@ -1,7 +1,7 @@
 import { stringify } from "csv-stringify/sync";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseTable, readTable } from "../../src/formats/table.ts";
+import { parseTable, readTable, readTableParts } from "../../src/formats/table.ts";
 import { formatTsv, withoutFormulaGuard } from "../../src/formats/tsv.ts";
 import { temporaryFolder } from "../support/files.ts";
 
@@ -43,8 +43,14 @@ test.each([
   ["slide_id,area\n\na,0x10", /line 3: area is "0x10", which is no number/],
   ['slide_id,area\na,"1,234"', /line 2.*decimals or thousands/],
   ['slide_id,area\n"a,1\nb,2', /quote/],
+  ["slide_id;area\na;1.234.5", /no number/],
+  [
+    Buffer.from("slide_id,area\na,1\n\xc8\xe2\xe0\xed,2", "latin1"),
+    /line 3: .*Save the table as CSV UTF-8/,
+  ],
+  [Buffer.concat([Buffer.from(CLEAN), Buffer.of(0xe9)]), /neither UTF-8 nor Western/],
   ["PK\x03\x04", /is a workbook/],
-])("%j is refused with its cause", async (content, message) => {
+])("bad table %# is refused with its cause", async (content, message) => {
   await expect(read(content)).rejects.toThrow(message);
 });
 
@@ -94,4 +100,31 @@ test("our tab-separated tables read back, and hold no formula", () => {
     }),
     { seed: 2, numRuns: 200 },
   );
+});
+
+test("the Western code page has more than Latin-1", async () => {
+  expect(await read(Buffer.from("slide_id,area\n\x8aa \x80,1", "latin1"))).toEqual([
+    ["Ša €", "", 1],
+  ]);
+});
+
+test("thousands are read where their mark is no decimal mark", async () => {
+  const cells = ["1,234.5", "1.234,5", "1\u00a0234,5", "1'234.5", "1,234,500", "1 234"];
+  const rows = await read(`slide_id;area\n${cells.map((cell) => `a;${cell}\n`).join("")}`);
+  expect(rows.map((row) => row[2])).toEqual([1234.5, 1234.5, 1234.5, 1234.5, 1234500, 1234]);
+});
+
+test("parts hold the rows and line numbers of the whole, wherever they are cut", async () => {
+  const rows = Array.from({ length: 40 }, (_, i) => [`é${i}`, i % 3 ? "x" : 'two\n"lines"', i]);
+  const path = temp.write("long.tsv", formatTsv([HEADER, ...rows]));
+  const cellsOf = (table) =>
+    table.rows.map((row) => [row.line, ...HEADER.map((column) => row.text(column))]);
+  const whole = cellsOf(await readTable(path, HEADER));
+  expect(whole).toHaveLength(40);
+  for (let partBytes = 30; partBytes < 60; partBytes++) {
+    const parts = [];
+    for await (const part of readTableParts(path, HEADER, partBytes)) parts.push(cellsOf(part));
+    expect(parts.length).toBeGreaterThan(5);
+    expect(parts.flat()).toEqual(whole);
+  }
 });
