@@ -4,19 +4,22 @@
 import { parse } from "csv-parse/sync";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import { openBytes } from "../storage/locations.ts";
-import { decodeText } from "../storage/text.ts";
+import { readTextParts, type TextPart } from "./table-text.ts";
 
 const DELIMITERS = [",", "\t", ";", "|"];
 /** How far down the header may be. */
 const MAX_TITLE_LINES = 20;
-const WORKBOOK_SIGNATURES = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
+const MAX_HEADER_CHARACTERS = 2 ** 20;
+const PART_BYTES = 2 ** 21;
+const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2},\d{3}$/;
 
 export interface TableRow {
   /** In the file, from 1. */
   readonly line: number;
   /** A cell as trimmed text, so that ids stay as they are. Empty if the column is absent. */
   text(column: string): string;
-  /** NaN for an empty cell, `NA` or `NaN`. Anything else that is no number is an error. */
+  /** NaN where `isMissing`. Anything else that is no number is an error. */
   number(column: string): number;
 }
 
@@ -32,6 +35,11 @@ export interface Table {
 interface Line {
   readonly record: string[];
   readonly info: { readonly lines: number };
+}
+
+/** Whether a cell is empty, or holds one of the usual marks for a missing value. */
+export function isMissing(cell: string): boolean {
+  return /^(#?N\/A|NA|NaN|null|)$/i.test(cell);
 }
 
 function keyOf(column: string): string {
@@ -76,75 +84,158 @@ function findHeader(
   return candidates.sort((a, b) => scoreOf(b) - scoreOf(a))[0];
 }
 
-function toRow(
-  name: string,
-  positions: ReadonlyMap<string, number>,
-  { record, info }: Line,
-): TableRow {
-  const text = (column: string): string => record[positions.get(keyOf(column)) ?? -1]?.trim() ?? "";
+/** Drops the marks between groups of digits, where they cannot be decimal marks. */
+function withoutThousands(cell: string): string {
+  const [, mark, decimalMark] =
+    /^[+-]?\d{1,3}([,.\s'])\d{3}(?:\1\d{3})*(?:([,.])\d+)?$/.exec(cell) ?? [];
+  const mayBeDecimal = /^[^,.]*[,.][^,.]*$/.test(cell) && decimalMark === undefined;
+  return mark === undefined || mark === decimalMark || mayBeDecimal
+    ? cell
+    : cell.replaceAll(mark, "");
+}
+
+/** What the rows of one table share. */
+interface Layout {
+  readonly name: string;
+  positionOf(column: string): number;
+  /** Whether some cell shows that a comma marks decimals here, and not thousands. */
+  hasDecimalCommas(): boolean;
+}
+
+class Row implements TableRow {
+  readonly line: number;
+  readonly #cells: readonly string[];
+  readonly #layout: Layout;
+
+  constructor(layout: Layout, { record, info }: Line) {
+    this.line = info.lines;
+    this.#cells = record;
+    this.#layout = layout;
+  }
+
+  text(column: string): string {
+    return this.#cells[this.#layout.positionOf(column)]?.trim() ?? "";
+  }
+
+  number(column: string): number {
+    const cell = this.text(column);
+    if (NUMBER.test(cell)) return Number(cell);
+    if (isMissing(cell)) return Number.NaN;
+    const place = `${this.#layout.name}, line ${this.line}: ${column} is "${cell}"`;
+    if (MAYBE_THOUSANDS.test(cell) && !this.#layout.hasDecimalCommas()) {
+      const message = `${place}, whose comma may mark decimals or thousands. Use a decimal point, and no thousands separator.`;
+      throw new HistoloomError("corrupt", message);
+    }
+    const plain = withoutThousands(cell).replace(",", ".").replace("\u2212", "-");
+    if (NUMBER.test(plain)) return Number(plain);
+    throw new HistoloomError("corrupt", `${place}, which is no number. Mend that cell.`);
+  }
+}
+
+function layoutOf(name: string, keys: readonly string[], lines: readonly Line[]): Layout {
+  // By the caller's spelling, as a table may be asked for millions of cells.
+  const positions = new Map<string, number>();
+  const showsDecimalComma = (cell: string): boolean =>
+    /^[+-]?\d+,\d+$/.test(cell) && !MAYBE_THOUSANDS.test(cell);
+  let hasDecimalCommas: boolean | undefined;
   return {
-    line: info.lines,
-    text,
-    number(column) {
-      const cell = text(column);
-      const value = /^(NA|NaN|)$/i.test(cell)
-        ? undefined
-        : Number(cell.replace(/^([^.,]*),([^.,]*)$/, "$1.$2"));
-      if (!Number.isNaN(value)) return value ?? Number.NaN;
-      throw new HistoloomError(
-        "corrupt",
-        `${name}, line ${info.lines}: ${column} is "${cell}", which is no number. Mend that cell.`,
-      );
+    name,
+    positionOf(column) {
+      if (!positions.has(column)) positions.set(column, keys.indexOf(keyOf(column)));
+      return positions.get(column) as number;
+    },
+    hasDecimalCommas() {
+      hasDecimalCommas ??= lines.some(({ record }) => record.some(showsDecimalComma));
+      return hasDecimalCommas;
     },
   };
 }
 
-export function parseTable(name: string, text: string, required: readonly string[]): Table {
-  const refusal = (problem: string): HistoloomError =>
-    new HistoloomError("corrupt", `${name} ${problem}`);
-  const found = findHeader(text, required);
-  if (found === undefined)
+function refusal(name: string, problem: string): HistoloomError {
+  return new HistoloomError("corrupt", `${name} ${problem}`);
+}
+
+interface Header {
+  readonly delimiter: string;
+  readonly line: number;
+  readonly columns: readonly string[];
+}
+
+function parseHeader(name: string, text: string, required: readonly string[]): Header {
+  const found = findHeader(text.slice(0, MAX_HEADER_CHARACTERS), required);
+  if (found === undefined) {
     throw refusal(
+      name,
       `is empty, or has a quote that is never closed. It needs the columns ${required.join(", ")}.`,
     );
+  }
   const columns = found.header.record.map((column) => column.trim());
   const keys = columns.map(keyOf);
   const missing = required.filter((column) => !keys.includes(keyOf(column)));
-  if (missing.length > 0)
+  if (missing.length > 0) {
     throw refusal(
+      name,
       `has no column ${missing.join(", ")}. It has: ${columns.join(", ").slice(0, 300)}.`,
     );
+  }
   const repeated = columns.find((_, i) => keys[i] !== "" && keys.indexOf(keys[i]) < i);
-  if (repeated !== undefined) throw refusal(`has two columns named ${repeated}. Rename one.`);
+  if (repeated !== undefined) throw refusal(name, `has two columns named ${repeated}. Rename one.`);
+  return { delimiter: found.delimiter, line: found.header.info.lines, columns };
+}
 
+function parseRows(name: string, header: Header, { text, linesBefore }: TextPart): Table {
+  const { columns } = header;
   let lines: Line[];
   try {
-    lines = split(text, found.delimiter).filter(({ info }) => info.lines > found.header.info.lines);
+    lines = split(text, header.delimiter)
+      .map(({ record, info }) => ({ record, info: { lines: linesBefore + info.lines } }))
+      .filter(({ info }) => info.lines > header.line);
   } catch (error) {
-    throw refusal(`is not a readable table (${messageOf(error)}). Check its quotes.`);
+    throw refusal(name, `is not a readable table (${messageOf(error)}). Check its quotes.`);
   }
   const overlong = lines.find(({ record }) =>
     record.slice(columns.length).some((cell) => cell !== ""),
   );
-  if (overlong)
+  if (overlong) {
     throw refusal(
+      name,
       `has more cells than columns in line ${overlong.info.lines}. Put quotes round cells that hold the delimiter.`,
     );
-  const positions = new Map(keys.map((key, i) => [key, i]));
+  }
+  const layout = layoutOf(name, columns.map(keyOf), lines);
   return {
     name,
     columns: columns.filter(Boolean),
-    rows: lines.map((line) => toRow(name, positions, line)),
-    has: (column) => positions.has(keyOf(column)),
+    rows: lines.map((line) => new Row(layout, line)),
+    has: (column) => layout.positionOf(column) >= 0,
   };
+}
+
+export function parseTable(name: string, text: string, required: readonly string[]): Table {
+  return parseRows(name, parseHeader(name, text, required), { text, linesBefore: 0 });
+}
+
+/** As `readTable`, for a table too long to hold: at least one part, each with the next rows. */
+export async function* readTableParts(
+  location: string,
+  required: readonly string[],
+  partBytes: number = PART_BYTES,
+): AsyncGenerator<Table> {
+  const source = await openBytes(location);
+  try {
+    let header: Header | undefined;
+    for await (const part of readTextParts(source, partBytes)) {
+      header ??= parseHeader(source.name, part.text, required);
+      yield parseRows(source.name, header, part);
+    }
+  } finally {
+    await source.close();
+  }
 }
 
 /** @param required Columns that it must have, by which its header is found. */
 export async function readTable(location: string, required: readonly string[]): Promise<Table> {
-  const source = await openBytes(location);
-  const bytes = await source.read(0, source.size).finally(() => source.close());
-  if (WORKBOOK_SIGNATURES.includes(String.fromCharCode(...bytes.subarray(0, 4)))) {
-    throw new HistoloomError("unsupported", `${source.name} is a workbook. Save its sheet as CSV.`);
-  }
-  return parseTable(source.name, decodeText(bytes), required);
+  const parts: Table[] = [];
+  for await (const part of readTableParts(location, required, Infinity)) parts.push(part);
+  return parts[0];
 }

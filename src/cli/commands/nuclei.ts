@@ -1,5 +1,8 @@
 import type { Command } from "commander";
+import { addNucleiCompare } from "./nuclei-compare.ts";
 import { addNucleiEval } from "./nuclei-eval.ts";
+import { addNucleiMeasure } from "./nuclei-measure.ts";
+import { addNucleiPatients } from "./nuclei-patients.ts";
 import { addNucleiSegment } from "./nuclei-segment.ts";
 import { addNucleiTrain } from "./nuclei-train.ts";
 
@@ -8,5 +11,7 @@ export function addNuclei(program: Command): void {
     .command("nuclei")
     .description("find and measure nuclei")
     .addHelpText("after", "\nExample:\n  histoloom nuclei segment tiles/ -o labels --mpp 0.25");
-  for (const add of [addNucleiSegment, addNucleiEval, addNucleiTrain]) add(nuclei);
+  const finding = [addNucleiSegment, addNucleiEval, addNucleiTrain];
+  for (const add of [...finding, addNucleiMeasure, addNucleiPatients, addNucleiCompare])
+    add(nuclei);
 }
