@@ -1,5 +1,7 @@
 import type { Rect } from "../../core/geometry.ts";
+import { roundTo } from "../../core/numbers.ts";
 import type { Mask } from "../../core/raster.ts";
+import { measureShapes, type Shape } from "../../imaging/shape.ts";
 import { maskOverWindow } from "../../imaging/stretched-mask.ts";
 import { openSegmenter } from "../../nuclei/segmenter.ts";
 import { coresOf, segmentTile } from "../../nuclei/slide.ts";
@@ -9,6 +11,17 @@ import type { NucleiSettings } from "../settings.ts";
 import type { PiecewiseStep } from "../step.ts";
 import { shareBetweenThreads } from "../tiles.ts";
 import { collectNuclei, NUCLEI_STEP, outlineNuclei, showsNuclei } from "./nuclei-parts.ts";
+
+/** A few of the features of `nuclei measure`, for the viewer and QuPath. */
+function measurementsOf(shape: Shape, mpp: number): Record<string, number> {
+  return {
+    major_axis_um: roundTo(shape.majorAxisLength * mpp, 2),
+    minor_axis_um: roundTo(shape.minorAxisLength * mpp, 2),
+    perimeter_um: roundTo(shape.perimeter * mpp, 2),
+    eccentricity: roundTo(shape.eccentricity, 3),
+    solidity: roundTo(shape.solidity, 3),
+  };
+}
 
 export const modelNucleiStep: PiecewiseStep<
   "nuclei",
@@ -37,6 +50,14 @@ export const modelNucleiStep: PiecewiseStep<
       () => openSegmenter(options),
       (segmenter) => segmentTile(slide, segmenter, core),
     );
-    return outlineNuclei({ ...tile, tissue: maskOverWindow(tissue, tile.extent, tile.window) });
+    const shapes = measureShapes(tile.labels, tile.owned);
+    const shapeOf = new Map(tile.owned.map((region, i) => [region, shapes[i]]));
+    return outlineNuclei({
+      ...tile,
+      describe: (region) => ({
+        measurements: measurementsOf(shapeOf.get(region) as Shape, tile.mpp),
+      }),
+      tissue: maskOverWindow(tissue, tile.extent, tile.window),
+    });
   },
 };

@@ -37,7 +37,7 @@ export interface FoundTile {
   readonly tissue: Mask;
   toSlide(point: Point): Point;
   /** A nucleus's type, and what else is known of it. */
-  describe?(region: Region): Omit<ObjectProperties, "objectType">;
+  describe?(region: Region): Partial<Omit<ObjectProperties, "objectType">>;
 }
 
 export function outlineNuclei({
