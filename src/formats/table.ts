@@ -12,7 +12,7 @@ const MAX_TITLE_LINES = 20;
 const MAX_HEADER_CHARACTERS = 2 ** 20;
 const PART_BYTES = 2 ** 21;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2},\d{3}$/;
+const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2}[,.]\d{3}$/;
 
 export interface TableRow {
   /** In the file, from 1. */
@@ -98,8 +98,8 @@ function withoutThousands(cell: string): string {
 interface Layout {
   readonly name: string;
   positionOf(column: string): number;
-  /** Whether some cell shows that a comma marks decimals here, and not thousands. */
-  hasDecimalCommas(): boolean;
+  /** Whether some cell shows beyond doubt that this mark stands before decimals here. */
+  usesDecimal(mark: "," | "."): boolean;
 }
 
 class Row implements TableRow {
@@ -119,34 +119,50 @@ class Row implements TableRow {
 
   number(column: string): number {
     const cell = this.text(column);
+    if (MAYBE_THOUSANDS.test(cell) && !this.#marksDecimals(cell)) {
+      throw this.#refusal(
+        column,
+        "whose mark may stand for decimals or thousands. Use a decimal point, and no thousands separator.",
+      );
+    }
     if (NUMBER.test(cell)) return Number(cell);
     if (isMissing(cell)) return Number.NaN;
-    const place = `${this.#layout.name}, line ${this.line}: ${column} is "${cell}"`;
-    if (MAYBE_THOUSANDS.test(cell) && !this.#layout.hasDecimalCommas()) {
-      const message = `${place}, whose comma may mark decimals or thousands. Use a decimal point, and no thousands separator.`;
-      throw new HistoloomError("corrupt", message);
-    }
     const plain = withoutThousands(cell).replace(",", ".").replace("\u2212", "-");
     if (NUMBER.test(plain)) return Number(plain);
-    throw new HistoloomError("corrupt", `${place}, which is no number. Mend that cell.`);
+    throw this.#refusal(column, "which is no number. Mend that cell.");
+  }
+
+  /** A comma needs another cell's evidence. A point needs it only among decimal commas. */
+  #marksDecimals(cell: string): boolean {
+    const { usesDecimal } = this.#layout;
+    return cell.includes(",") ? usesDecimal(",") : usesDecimal(".") || !usesDecimal(",");
+  }
+
+  #refusal(column: string, problem: string): HistoloomError {
+    const place = `${this.#layout.name}, line ${this.line}`;
+    return new HistoloomError(
+      "corrupt",
+      `${place}: ${column} is "${this.text(column)}", ${problem}`,
+    );
   }
 }
 
 function layoutOf(name: string, keys: readonly string[], lines: readonly Line[]): Layout {
   // By the caller's spelling, as a table may be asked for millions of cells.
   const positions = new Map<string, number>();
-  const showsDecimalComma = (cell: string): boolean =>
-    /^[+-]?\d+,\d+$/.test(cell) && !MAYBE_THOUSANDS.test(cell);
-  let hasDecimalCommas: boolean | undefined;
+  const evidence: { ","?: boolean; "."?: boolean } = {};
   return {
     name,
     positionOf(column) {
       if (!positions.has(column)) positions.set(column, keys.indexOf(keyOf(column)));
       return positions.get(column) as number;
     },
-    hasDecimalCommas() {
-      hasDecimalCommas ??= lines.some(({ record }) => record.some(showsDecimalComma));
-      return hasDecimalCommas;
+    usesDecimal(mark) {
+      const shows = (cell: string): boolean =>
+        /^[+-]?\d+([,.])\d+$/.exec(withoutThousands(cell))?.[1] === mark &&
+        !MAYBE_THOUSANDS.test(cell);
+      evidence[mark] ??= lines.some(({ record }) => record.some(shows));
+      return evidence[mark];
     },
   };
 }

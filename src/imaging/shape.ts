@@ -97,6 +97,27 @@ function measureSpread(silhouette: Silhouette, area: number): [xx: number, yy: n
   ];
 }
 
+/** @param counts The pixels at each squared distance from the outside. */
+function summariseRadii(
+  counts: Int32Array,
+  area: number,
+): { maximum: number; mean: number; median: number } {
+  let total = 0;
+  let lowerMiddle = 0;
+  let upperMiddle = 0;
+  for (let square = 1, shallower = 0; square < counts.length; shallower += counts[square++]) {
+    const radius = Math.sqrt(square);
+    total += counts[square] * radius;
+    if (2 * shallower < area) lowerMiddle = radius;
+    if (2 * shallower <= area) upperMiddle = radius;
+  }
+  return {
+    maximum: Math.sqrt(counts.length - 1),
+    mean: total / area,
+    median: (lowerMiddle + upperMiddle) / 2,
+  };
+}
+
 /** With CellProfiler's empirical correction for the pixel grid. */
 function axisLength(twiceVariance: number): number {
   return 0.9975 * Math.sqrt(8 * Math.max(0, twiceVariance)) + 0.095;
@@ -111,10 +132,8 @@ function measureShape(silhouette: Silhouette, box: Rect, region: Region): Shape 
   const { perimeter, eulerNumber } = measureOutline(silhouette);
   const hull = convexHull(silhouette);
   const feret = feretDiameters(hull);
-  const { squares, deepest } = silhouette.depths();
-  squares.sort();
-  let radiusSum = 0;
-  for (let i = 0; i < area; i++) radiusSum += Math.sqrt(squares[i]);
+  const { counts, deepest } = silhouette.depths();
+  const radius = summariseRadii(counts, area);
   return {
     area,
     majorAxisLength,
@@ -127,9 +146,9 @@ function measureShape(silhouette: Silhouette, box: Rect, region: Region): Shape 
     formFactor: (4 * Math.PI * area) / perimeter ** 2,
     solidity: area / expandedArea(hull),
     eulerNumber,
-    maximumRadius: Math.sqrt(squares[area - 1]),
-    meanRadius: radiusSum / area,
-    medianRadius: (Math.sqrt(squares[(area - 1) >> 1]) + Math.sqrt(squares[area >> 1])) / 2,
+    maximumRadius: radius.maximum,
+    meanRadius: radius.mean,
+    medianRadius: radius.median,
     minFeretDiameter: feret.min,
     maxFeretDiameter: feret.max,
     centerX: box.x - 1 + (deepest % silhouette.width),

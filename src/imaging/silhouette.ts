@@ -30,7 +30,7 @@ export class Silhouette {
   /** 1 on the object. It may be longer than the box. */
   inside: Uint8Array = new Uint8Array(0);
   #vertical: Int32Array = new Int32Array(0);
-  #squares: Int32Array = new Int32Array(0);
+  #counts: Int32Array = new Int32Array(0);
 
   cut({ data, width: stride }: Labels, label: number, box: Rect): void {
     this.width = box.width + 2;
@@ -39,7 +39,7 @@ export class Silhouette {
     if (length > this.inside.length) {
       this.inside = new Uint8Array(2 * length);
       this.#vertical = new Int32Array(2 * length);
-      this.#squares = new Int32Array(2 * length);
+      this.#counts = new Int32Array(2 * length);
     }
     const inside = this.inside.fill(0, 0, length);
     for (let y = 0; y < box.height; y++) {
@@ -50,10 +50,10 @@ export class Silhouette {
   }
 
   /**
-   * The exact squared distance from each pixel of the object to the nearest one outside, in raster
-   * order, and the index in the box of the first that lies deepest. The array is only lent.
+   * How many of the object's pixels lie at each exact squared distance from the nearest one outside,
+   * and the index in the box of the first that lies deepest. The array is only lent.
    */
-  depths(): { squares: Int32Array; deepest: number } {
+  depths(): { counts: Int32Array; deepest: number } {
     const { inside, width } = this;
     const length = width * this.height;
     const vertical = this.#vertical.fill(0, 0, width);
@@ -61,8 +61,8 @@ export class Silhouette {
     for (let i = length - width - 1; i >= width; i--) {
       vertical[i] = Math.min(vertical[i], vertical[i + width] + 1);
     }
-    const squares = this.#squares;
-    let count = 0;
+    // No distance exceeds the box's shorter side, so no square exceeds its area.
+    const counts = this.#counts.fill(0, 0, length);
     let deepest = 0;
     let greatest = 0;
     for (let i = width; i < length - width; i++) {
@@ -73,12 +73,12 @@ export class Silhouette {
         const rise = Math.min(vertical[i - step], vertical[i + step]);
         square = Math.min(square, step * step + rise * rise);
       }
-      squares[count++] = square;
+      counts[square]++;
       if (square > greatest) {
         greatest = square;
         deepest = i;
       }
     }
-    return { squares: squares.subarray(0, count), deepest };
+    return { counts: counts.subarray(0, greatest + 1), deepest };
   }
 }

@@ -43,6 +43,7 @@ test.each([
   ["slide_id,area\n\na,0x10", /line 3: area is "0x10", which is no number/],
   ['slide_id,area\na,"1,234"', /line 2.*decimals or thousands/],
   ['slide_id,area\n"a,1\nb,2', /quote/],
+  ["slide_id;area\na;0,5\nb;226.967", /line 3.*decimals or thousands/],
   ["slide_id;area\na;1.234.5", /no number/],
   [
     Buffer.from("slide_id,area\na,1\n\xc8\xe2\xe0\xed,2", "latin1"),
@@ -127,4 +128,8 @@ test("parts hold the rows and line numbers of the whole, wherever they are cut",
     expect(parts.length).toBeGreaterThan(5);
     expect(parts.flat()).toEqual(whole);
   }
+});
+
+test("a point before three digits is a decimal point where no comma is", async () => {
+  expect(await read("slide_id;area\na;226.967")).toEqual([["a", "", 226.967]]);
 });

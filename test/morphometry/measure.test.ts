@@ -159,6 +159,25 @@ test("a bad tile or slide stops no other, and workers change no byte", async () 
   expect(describeFiles(temp("two"))).toEqual(describeFiles(temp("one")));
 });
 
+test("a damaged part of a slide costs only the tiles that need it", async () => {
+  const bytes = await syntheticTiff({ width: 2400, height: 400 });
+  bytes.fill(0, 8, 200);
+  const [slide] = await measureNuclei([temp.write("damaged.tif", bytes)], temp("damaged"), {
+    overlays: false,
+  });
+  expect(slide.failures).toEqual([expect.stringContaining("damaged.tif")]);
+  const columns = column(tableOf("damaged", "damaged", "Nuclei"), "Location_Center_X");
+  expect(columns.length).toBeGreaterThan(50);
+  expect(Math.min(...columns)).toBeGreaterThan(1023);
+});
+
+test("an aborted run starts no further slide", async () => {
+  const controller = new AbortController();
+  const options = { workers: 1, signal: controller.signal, onSlide: () => controller.abort() };
+  await expect(measureNuclei([temp("tiles")], temp("aborted"), options)).rejects.toThrow(/abort/);
+  expect(readdirSync(temp("aborted"))).toEqual(["nuclei_a_b"]);
+});
+
 async function objectsOf(path, coreSide, settings) {
   const found = [];
   const describe = (kind) => (shape, i) =>
