@@ -9,6 +9,7 @@ import { readImage } from "../src/sources/image-files.ts";
 import { formatShare } from "../src/study/figures.ts";
 import { checkQuality } from "../src/study/quality.ts";
 import { detectTissue } from "../src/tissue/detect.ts";
+import { cells } from "./cell-accuracy.ts";
 import { encoders } from "./encoder-accuracy.ts";
 import { type Example, examplesOf } from "./labelled.ts";
 import { nuclei } from "./nuclei-accuracy.ts";
@@ -41,4 +42,4 @@ async function quality(): Promise<void> {
   );
 }
 
-await runChosen({ quality, nuclei, encoders, trainer });
+await runChosen({ quality, nuclei, cells, encoders, trainer });

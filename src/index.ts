@@ -1,5 +1,17 @@
 // The public library. Whatever is exported here must keep working in every later release.
 
+export { type ChallengeOptions, runChallenge } from "./cells/challenge.ts";
+export { type CellConvertOptions, convertCells } from "./cells/convert.ts";
+export { type DetectedSlide, type DetectOptions, detectCells } from "./cells/detect.ts";
+export {
+  type CellEvalOptions,
+  type CellEvaluation,
+  type CellScores,
+  evaluateCells,
+} from "./cells/evaluate.ts";
+export { saveCellEvaluation } from "./cells/reports.ts";
+export { writeCellDataset } from "./cells/tile-dataset.ts";
+export { type CellTraining, type CellTrainOptions, trainCellHeads } from "./cells/train.ts";
 export { type ErrorCode, HistoloomError } from "./core/errors.ts";
 export type { Point, Rect, Size } from "./core/geometry.ts";
 export type { Random } from "./core/random.ts";

@@ -4,10 +4,10 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { roundTo } from "../core/numbers.ts";
 import { type EncoderIdentity, POOLINGS } from "../encoders/options.ts";
 import { DEVICES, type DeviceChoice } from "../nn/devices.ts";
-import { numberOption, parseNumber } from "./options.ts";
+import { numberOption, parseNumbers } from "./options.ts";
 
 function parseChannels(text: string): number[] {
-  const values = text.split(",").map(parseNumber);
+  const values = parseNumbers(text);
   if (values.length === 1 || values.length === 3)
     return [0, 1, 2].map((c) => values[c] ?? values[0]);
   throw new InvalidArgumentError("Expected one number or three, such as 0.485,0.456,0.406.");

@@ -4,6 +4,7 @@
 import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
+import { addCells } from "./commands/cells.ts";
 import { addEmbed } from "./commands/embed.ts";
 import { addInfo } from "./commands/info.ts";
 import { addModels } from "./commands/models.ts";
@@ -30,6 +31,7 @@ for (const add of [
   addQc,
   addEmbed,
   addNuclei,
+  addCells,
   addModels,
   addSynthesize,
 ]) {

@@ -13,6 +13,14 @@ export function parseNumber(text: string): number {
   throw new InvalidArgumentError("Expected a number, such as 0.25.");
 }
 
+export function parseList(text: string): string[] {
+  return text.split(",").map((item) => item.trim());
+}
+
+export function parseNumbers(text: string): number[] {
+  return parseList(text).map(parseNumber);
+}
+
 export function numberOption(flags: string, description: string): Option {
   return new Option(flags, description).argParser(parseNumber);
 }

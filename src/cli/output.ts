@@ -22,3 +22,21 @@ export function formatPairs(pairs: readonly (readonly [string, string])[]): stri
   const width = Math.max(...pairs.map(([label]) => label.length)) + 2;
   return pairs.map(([label, value]) => label.padEnd(width) + value).join("\n");
 }
+
+/** Rows in aligned columns. Numbers get three decimals. */
+export function formatColumns(rows: readonly (readonly (string | number)[])[]): string {
+  const cells = rows.map((row) =>
+    row.map((cell) => (typeof cell === "number" ? cell.toFixed(3) : cell)),
+  );
+  const widths = cells[0].map((_, column) =>
+    Math.max(...cells.map((row) => row[column]?.length ?? 0)),
+  );
+  return cells
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column] + 2))
+        .join("")
+        .trimEnd(),
+    )
+    .join("\n");
+}

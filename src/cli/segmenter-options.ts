@@ -6,8 +6,12 @@ export const SET_ARGUMENT =
   "a table with the columns image and mask, or a folder with labels.csv or with images and masks";
 
 export function addSegmenterOptions(command: Command): Command {
+  const method = new Option("--method <kind>", "(default: model)").choices(["model", "classical"]);
+  return addModelOptions(command.addOption(method));
+}
+
+export function addModelOptions(command: Command): Command {
   return command
-    .addOption(new Option("--method <kind>", "(default: model)").choices(["model", "classical"]))
     .option(
       "--model <file>",
       "one that nuclei train made, or HoVer-Net or CellViT as ONNX (default: the bundled one)",

@@ -102,3 +102,28 @@ export function signedArea(ring: Ring): number {
   }
   return twice / 2;
 }
+
+/** By the even-odd rule. */
+export function encloses(ring: Ring, [x, y]: Point): boolean {
+  let isInside = false;
+  for (let i = 1; i < ring.length; i++) {
+    const [[x0, y0], [x1, y1]] = [ring[i - 1], ring[i]];
+    if (y0 > y !== y1 > y && x < x0 + ((y - y0) * (x1 - x0)) / (y1 - y0)) isInside = !isInside;
+  }
+  return isInside;
+}
+
+/** The smallest rectangle whose edges reach all the points. */
+export function extentOf(points: readonly Point[]): Rect {
+  const edge = (axis: 0 | 1, pick: (a: number, b: number) => number): number =>
+    points.reduce((best, point) => pick(best, point[axis]), points[0]?.[axis] ?? 0);
+  return fromEdges(edge(0, Math.min), edge(1, Math.min), edge(0, Math.max), edge(1, Math.max));
+}
+
+export function distanceBetween(a: Point, b: Point): number {
+  return Math.hypot(a[0] - b[0], a[1] - b[1]);
+}
+
+export function scalePoint([x, y]: Point, factor: number): Point {
+  return [x * factor, y * factor];
+}

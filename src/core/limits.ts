@@ -14,6 +14,8 @@ export const LIMITS = {
   tileBytes: 512 * MEBIBYTE,
   /** One region in memory, and a plain PNG or JPEG once decoded. */
   regionBytes: 2047 * MEBIBYTE,
+  /** A text that is read whole: just under the longest string that V8 can hold. */
+  textBytes: 500 * MEBIBYTE,
   /** The part of a weight file that describes its tensors: a header, a zip directory or a pickle. */
   tensorIndexBytes: 100 * MEBIBYTE,
   /** Axes of one tensor in a file. */

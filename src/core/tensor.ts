@@ -33,3 +33,17 @@ export function rowsOf({ data, shape: [count, ...rest] }: Tensor): Float32Array[
   const length = countOf(rest);
   return Array.from({ length: count }, (_, row) => data.subarray(row * length, (row + 1) * length));
 }
+
+/** The inverse of `rowsOf`, for rows of `width` numbers. */
+export function stackRows(rows: readonly ArrayLike<number>[], width: number): Tensor {
+  const data = new Float32Array(rows.length * width);
+  for (const [i, row] of rows.entries()) data.set(row, i * width);
+  return { data, shape: [rows.length, width] };
+}
+
+export function toFloat32({ data, shape }: AnyTensor): Tensor {
+  return {
+    shape,
+    data: data instanceof Float32Array ? data : Float32Array.from(data as Iterable<number>, Number),
+  };
+}

@@ -2,12 +2,11 @@
 
 import { isUtf8 } from "node:buffer";
 import { HistoloomError } from "../core/errors.ts";
+import { LIMITS } from "../core/limits.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import { decodeText } from "../storage/text.ts";
 
 const WORKBOOK_SIGNATURES = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
-/** Just under the longest string that V8 can hold. */
-const MAX_BYTES = 500 * 2 ** 20;
 const [QUOTE, LINE_FEED] = [0x22, 0x0a];
 /** What other scripts, and UTF-8 with a damaged byte, look like in the Western code page. */
 const NOT_WESTERN = /[\u0080-\u009f]|[^\p{ASCII}\s]{3}|[ÂÃ][^\p{ASCII}À-ÿ]/u;
@@ -74,7 +73,7 @@ export async function* readTextParts(
     start += end;
     linesBefore += lines;
   }
-  if (size - start > MAX_BYTES) {
+  if (size - start > LIMITS.textBytes) {
     throw new HistoloomError(
       "too-large",
       `${name} has over 500 MB, too much to read as one table. Split it.`,

@@ -5,7 +5,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { Random } from "../core/random.ts";
 import { bytesOf } from "../core/raster.ts";
-import { type AnyTensor, formatShape, type Tensor } from "../core/tensor.ts";
+import { type AnyTensor, formatShape, type Tensor, toFloat32 } from "../core/tensor.ts";
 import { encodeSafetensors } from "../formats/safetensors.ts";
 import { readTensorFile } from "../formats/tensor-file.ts";
 import { writeAtomically } from "../storage/atomic.ts";
@@ -109,11 +109,7 @@ function takeTensor(weights: Weights, { name, shape }: Wanted): Tensor {
   if (formatShape(tensor.shape) !== formatShape(shape)) {
     throw mismatch(weights, `${name} is ${formatShape(tensor.shape)}, not ${formatShape(shape)}`);
   }
-  const { data } = tensor;
-  return {
-    shape,
-    data: data instanceof Float32Array ? data : Float32Array.from(data as Iterable<number>, Number),
-  };
+  return toFloat32(tensor);
 }
 
 /**

@@ -1,6 +1,6 @@
 // Images with instance masks, for training and for scoring.
 
-import { dirname, join, resolve } from "node:path";
+import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import type { Labels, RgbImage } from "../core/raster.ts";
 import { readTable } from "../formats/table.ts";
@@ -9,7 +9,7 @@ import { findImages, readImage, readLabels } from "../sources/image-files.ts";
 import { slideNameOf } from "../sources/open.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder } from "../storage/listing.ts";
-import { isUrl } from "../storage/locations.ts";
+import { resolveBeside } from "../storage/locations.ts";
 
 export interface LabelledImage {
   readonly image: string;
@@ -37,10 +37,7 @@ async function pairByName(folder: string): Promise<LabelledImage[]> {
 
 async function pairByTable(location: string, split: string): Promise<LabelledImage[]> {
   const table = await readTable(location, ["image", "mask"]);
-  const beside = (path: string): string =>
-    isUrl(location)
-      ? new URL(path, location).href
-      : resolve(dirname(location), path.replaceAll("\\", "/"));
+  const beside = (path: string): string => resolveBeside(location, path);
   const rows = table.rows.filter(
     (row) => !table.has("split") || row.text("split").toLowerCase() === split.toLowerCase(),
   );

@@ -2,23 +2,12 @@
 
 import { dot, sum } from "../core/numbers.ts";
 import { type Evaluation, minimise } from "./lbfgs.ts";
+import { fitScaling, standardise } from "./scaling.ts";
 
 type Row = ArrayLike<number>;
 
 /** Gives the probability of each class. */
 export type Classifier = (row: Row) => number[];
-
-/** Learns each column's mean and deviation. The rows that it gives end in a 1, for the intercept. */
-function standardiser(rows: readonly Row[]): (row: Row) => Float64Array {
-  const average = (of: (row: Row) => number): number => sum(rows.map(of)) / rows.length;
-  const means = Array.from(rows[0], (_, j) => average((row) => row[j]));
-  const deviations = means.map((mean, j) => Math.sqrt(average((row) => (row[j] - mean) ** 2)));
-  return (row) =>
-    Float64Array.from([
-      ...means.map((mean, j) => (deviations[j] > 1e-12 ? (row[j] - mean) / deviations[j] : 0)),
-      1,
-    ]);
-}
 
 function logProbabilities(weights: Float64Array, row: Float64Array): number[] {
   const logits = Array.from({ length: weights.length / row.length }, (_, k) =>
@@ -38,8 +27,10 @@ export function fitLogistic(
   labels: readonly number[],
   c: number = 1,
 ): Classifier {
-  const standardise = standardiser(rows);
-  const examples = rows.map(standardise);
+  const scaling = fitScaling(rows);
+  // The last column is for the intercept.
+  const prepare = (row: Row): Float64Array => Float64Array.from([...standardise(row, scaling), 1]);
+  const examples = rows.map(prepare);
   const [{ length: width }] = examples;
   const classes = 1 + labels.reduce((a, b) => Math.max(a, b));
 
@@ -57,5 +48,5 @@ export function fitLogistic(
     return { value, gradient };
   }
   const weights = minimise(evaluate, new Float64Array(classes * width), 1e-4);
-  return (row) => logProbabilities(weights, standardise(row)).map(Math.exp);
+  return (row) => logProbabilities(weights, prepare(row)).map(Math.exp);
 }

@@ -1,4 +1,5 @@
-import { basename, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
+import { HistoloomError } from "../core/errors.ts";
 import type { ByteSource } from "./byte-source.ts";
 import { openFile } from "./file.ts";
 import { openHttp } from "./http.ts";
@@ -30,4 +31,23 @@ export function fileNameOf(location: string): string {
   } catch {
     return encoded;
   }
+}
+
+/** A whole file. */
+export async function readBytes(location: string, maxBytes: number): Promise<Uint8Array> {
+  const source = await openBytes(location);
+  try {
+    if (source.size <= maxBytes) return await source.read(0, source.size);
+    const message = `${source.name} has ${source.size} bytes, and at most ${maxBytes} can be read at once. Check that it is the right file.`;
+    throw new HistoloomError("too-large", message);
+  } finally {
+    await source.close();
+  }
+}
+
+/** Where a path that is written in a file leads. */
+export function resolveBeside(file: string, path: string): string {
+  if (isUrl(path)) return path;
+  const portable = path.replaceAll("\\", "/");
+  return isUrl(file) ? new URL(portable, file).href : resolve(dirname(file), portable);
 }

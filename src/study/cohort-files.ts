@@ -5,6 +5,7 @@ import { dirname, join } from "node:path";
 import { formatCsv } from "../formats/csv.ts";
 import { linkAtomically, removePartialFiles, writeAtomically } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
+import { formatCellTypes } from "./cell-types.ts";
 import { renderReport } from "./report/report.ts";
 import { FILES, type StepResults } from "./results.ts";
 import { REPORT, type Study, TABLE } from "./study.ts";
@@ -63,6 +64,8 @@ async function gatherForOtherTools(study: Study): Promise<void> {
 export async function writeCohortFiles(study: Study): Promise<SlideRow[]> {
   const rows = await study.readRows();
   await writeAtomically(join(study.path, TABLE), formatCsv(rows, COLUMNS));
+  const [cellTypes, cellTable] = [await formatCellTypes(study), join(study.path, "cell-types.csv")];
+  await (cellTypes ? writeAtomically(cellTable, cellTypes) : rm(cellTable, { force: true }));
   await gatherForOtherTools(study);
   await writeAtomically(join(study.path, REPORT), await renderReport(study, rows));
   return rows;

@@ -1,10 +1,11 @@
 // A run tries its models before any slide is begun, so that a wrong file costs no time.
 
+import { findHeads, openHeads } from "../cells/heads.ts";
 import { ENCODER_NAMES } from "../encoders/built-in.ts";
 import { withEncoder } from "../encoders/encoder.ts";
 import type { EncoderOptions } from "../encoders/options.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
-import { withSegmenter } from "../nuclei/segmenter.ts";
+import { type Segmenter, withSegmenter } from "../nuclei/segmenter.ts";
 import { absoluteLocation } from "../storage/locations.ts";
 import type { FeatureSettings, NucleiSettings, Settings } from "./settings.ts";
 
@@ -33,12 +34,28 @@ export interface NucleiRunOptions extends DeviceOptions {
   readonly nucleiModel?: string;
   /** The scale that an ONNX model works at. */
   readonly nucleiModelMpp?: number;
+  /** Type the nuclei with these heads, or folders of them. */
+  readonly cellHeads?: readonly string[];
+}
+
+async function prepareHeads(
+  given: readonly string[],
+  segmenter: Segmenter,
+): Promise<NucleiSettings["heads"]> {
+  const sources = (await findHeads(given)).map(absoluteLocation);
+  const { id, classes, checkBackbone, close } = await openHeads(
+    sources.length > 0 ? sources : given,
+    { device: "cpu" },
+  );
+  await close();
+  checkBackbone(segmenter);
+  return { id, classes, sources };
 }
 
 /** Undefined if no model is needed. */
 export async function prepareNuclei(
   { skip, nucleiMethod: method }: Settings,
-  { nucleiModel, nucleiModelMpp: modelMpp, device, threads = 1 }: NucleiRunOptions,
+  { nucleiModel, nucleiModelMpp: modelMpp, cellHeads, device, threads = 1 }: NucleiRunOptions,
 ): Promise<NucleiSettings | undefined> {
   if (skip.includes("nuclei")) return undefined;
   const options = {
@@ -48,7 +65,9 @@ export async function prepareNuclei(
     device,
     threads,
   };
-  return withSegmenter(options, async ({ name, id, mpp }) =>
-    method === "model" ? { name, id, mpp, options } : undefined,
-  );
+  return withSegmenter(options, async (segmenter) => {
+    const { name, id, mpp } = segmenter;
+    const heads = cellHeads && (await prepareHeads(cellHeads, segmenter));
+    return method === "model" ? { name, id, mpp, options, heads } : undefined;
+  });
 }

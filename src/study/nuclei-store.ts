@@ -19,6 +19,8 @@ export interface NucleiPart {
   readonly centroids: Float64Array;
   /** The features as UTF-8, joined by the collection's separator. */
   readonly lines: Uint8Array;
+  /** The number of each type, by its name. */
+  readonly counts: ReadonlyMap<string, number>;
 }
 
 const DENSITY_CELL_MICRONS = 64;

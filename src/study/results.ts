@@ -52,6 +52,12 @@ export function cssColourOf(layer: Layer): string {
   return `rgb(${LAYERS[layer].colour.join(", ")})`;
 }
 
+export interface CellCount {
+  readonly name: string;
+  readonly color: Rgb;
+  readonly count: number;
+}
+
 /** What each step reports, beside its files. */
 export interface Summaries {
   tissue: { readonly areaMm2: number; readonly inkMm2: number };
@@ -59,7 +65,11 @@ export interface Summaries {
   qc: { readonly mpp: number; readonly blur: Coverage; readonly residual: Coverage };
   folds: { readonly mpp: number; readonly folds: Coverage };
   /** The count is null where the scan is too coarse to show nuclei. */
-  nuclei: { readonly mpp: number; readonly count: number | null };
+  nuclei: {
+    readonly mpp: number;
+    readonly count: number | null;
+    readonly types?: readonly CellCount[];
+  };
   picture: Record<string, never>;
   features: { readonly encoder: EncoderIdentity; readonly tridentFolder: string };
 }

@@ -97,6 +97,7 @@ async function writeManifest(
       histoloom: VERSION,
       ...Object.fromEntries(stepVersions),
       ...(settings.nuclei && { nucleiModel: `${settings.nuclei.name}:${settings.nuclei.id}` }),
+      ...(settings.nuclei?.heads && { cellHeads: settings.nuclei.heads.id }),
       ...(settings.features && { encoder: encoderLabelOf(settings.features.identity) }),
     },
     settings,

@@ -1,3 +1,4 @@
+import type { Heads } from "../cells/heads.ts";
 import { checkChoice, checkPositive } from "../core/checks.ts";
 import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
 import { STAINS, type Staining } from "../imaging/stains.ts";
@@ -14,6 +15,8 @@ export interface FeatureSettings {
 
 export interface NucleiSettings extends Pick<Segmenter, "name" | "id" | "mpp"> {
   readonly options: SegmenterOptions;
+  /** Absent unless the nuclei are typed. */
+  readonly heads?: Pick<Heads, "id" | "sources" | "classes">;
 }
 
 export interface Settings {

@@ -8,6 +8,7 @@ import type { SlideRow } from "../../src/study/table.ts";
 import { itemUrl, resultUrl, titleOf, useJson } from "../api.ts";
 import { Figures, Status, Swatch } from "../parts.tsx";
 import { LIST_LINK, linkTo } from "../routes.ts";
+import { CellLegend } from "./cell-legend.tsx";
 import { Stage } from "./stage.tsx";
 import "./viewer.css";
 
@@ -127,6 +128,7 @@ export function SlidePage({ item, siblings }: Props): VNode {
           {row?.warnings && <p class="reason">{row.warnings}</p>}
         </section>
         {isMeasured && <LayerSwitches row={row} chosen={chosen} onChange={setChosen} />}
+        {layers.includes("nuclei") && <CellLegend item={item} />}
         {metadata && (
           <section>
             <h2>Scan</h2>

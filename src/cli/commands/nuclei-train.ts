@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { NucleiTrainOptions } from "../../nuclei/train.ts";
 import { describeDevice, deviceOption } from "../encoder-options.ts";
-import { type CommonFlags, defineCommand, numberOption, parseNumber } from "../options.ts";
+import { type CommonFlags, defineCommand, numberOption, parseNumbers } from "../options.ts";
 import { formatPairs, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { SET_ARGUMENT } from "../segmenter-options.ts";
@@ -43,7 +43,7 @@ export function addNucleiTrain(nuclei: Command): void {
     .requiredOption(
       "--mpp <µm>",
       "microns per pixel: one value, or one for each set with commas",
-      (text) => text.split(",").map(parseNumber),
+      parseNumbers,
     )
     .option("--from <model>", "the model to start from, or scratch (default: the bundled one)")
     .addOption(numberOption("--steps <n>", "(default: 2000, unless the time is limited)"))

@@ -13,6 +13,7 @@ import {
   type CommonFlags,
   defineCommand,
   numberOption,
+  parseList,
   parseNumber,
   SHARED_OPTIONS,
 } from "../options.ts";
@@ -103,7 +104,7 @@ export function addRun(program: Command): void {
       new Option(
         "--skip <steps>",
         "leave out any of patches, nuclei and features, with commas",
-      ).argParser((text) => text.split(",")),
+      ).argParser(parseList),
     )
     .addOption(
       new Option(
@@ -118,6 +119,7 @@ export function addRun(program: Command): void {
         "the scale that an ONNX model works at (default: 0.25)",
       ),
     )
+    .option("--cell-heads <files...>", "type the nuclei with what cells train made")
     .addOption(SHARED_OPTIONS.workers())
     .addOption(deviceOption())
     .addOption(numberOption("--threads <n>", "for the networks in each worker (default: 1)"));

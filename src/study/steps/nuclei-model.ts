@@ -1,10 +1,13 @@
+import { openHeads } from "../../cells/heads.ts";
 import type { Rect } from "../../core/geometry.ts";
 import { roundTo } from "../../core/numbers.ts";
 import type { Mask } from "../../core/raster.ts";
+import type { Tensor } from "../../core/tensor.ts";
 import { measureShapes, type Shape } from "../../imaging/shape.ts";
 import { maskOverWindow } from "../../imaging/stretched-mask.ts";
 import { openSegmenter } from "../../nuclei/segmenter.ts";
 import { coresOf, segmentTile } from "../../nuclei/slide.ts";
+import { typeNuclei } from "../cell-types.ts";
 import type { NucleiPart } from "../nuclei-store.ts";
 import { FILES } from "../results.ts";
 import type { NucleiSettings } from "../settings.ts";
@@ -29,34 +32,49 @@ export const modelNucleiStep: PiecewiseStep<
   NucleiPart | undefined
 > = {
   ...NUCLEI_STEP,
-  dependsOn: ({ nuclei }) => nuclei && { method: "model", model: nuclei.id },
+  dependsOn: ({ nuclei }) =>
+    nuclei && { method: "model", model: nuclei.id, heads: nuclei.heads?.id },
   effort: () => 8,
 
   async begin(context) {
     const { slide, folder, settings } = context;
-    const { mpp } = settings.nuclei as NucleiSettings;
+    const { mpp, heads } = settings.nuclei as NucleiSettings;
     const tissue = shareBetweenThreads(await folder.readMask(FILES.tissue));
     const cores = showsNuclei(slide.requireMpp()) ? coresOf(slide, mpp, tissue) : [];
     return {
-      ...(await collectNuclei(context, { mpp })),
+      ...(await collectNuclei(context, { mpp, classes: heads?.classes })),
       pieces: cores.map((core) => ({ core, tissue })),
     };
   },
 
   async work({ slide, settings, models }, { core, tissue }) {
-    const { id, options } = settings.nuclei as NucleiSettings;
+    const { id, options, heads } = settings.nuclei as NucleiSettings;
     const tile = await models.use(
       id,
       () => openSegmenter(options),
-      (segmenter) => segmentTile(slide, segmenter, core),
+      (segmenter) => segmentTile(slide, segmenter, core, heads !== undefined),
     );
+    const types =
+      heads &&
+      (await models.use(
+        heads.id,
+        () => openHeads(heads.sources, { device: "cpu" }),
+        (open) => typeNuclei(open, tile.embeddings as Tensor),
+      ));
     const shapes = measureShapes(tile.labels, tile.owned);
     const shapeOf = new Map(tile.owned.map((region, i) => [region, shapes[i]]));
     return outlineNuclei({
       ...tile,
-      describe: (region) => ({
-        measurements: measurementsOf(shapeOf.get(region) as Shape, tile.mpp),
-      }),
+      describe: (region) => {
+        const { classification, measurements } = types?.[region.label - 1] ?? {};
+        return {
+          classification,
+          measurements: {
+            ...measurements,
+            ...measurementsOf(shapeOf.get(region) as Shape, tile.mpp),
+          },
+        };
+      },
       tissue: maskOverWindow(tissue, tile.extent, tile.window),
     });
   },

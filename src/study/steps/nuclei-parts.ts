@@ -1,5 +1,6 @@
 // What the two ways of finding a study's nuclei share: their files, and a tile's part of them.
 
+import { colourOf } from "../../cells/classes.ts";
 import { fromEdges, type Point, type Rect } from "../../core/geometry.ts";
 import { roundTo } from "../../core/numbers.ts";
 import type { Labels, Mask } from "../../core/raster.ts";
@@ -52,12 +53,14 @@ export function outlineNuclei({
 }: FoundTile): NucleiPart {
   const lines = new FeatureLines();
   const centroids: number[] = [];
+  const counts = new Map<string, number>();
   for (const region of owned) {
     const { centroidX, centroidY, firstPixel, area } = region;
     if (tissue.data[Math.floor(centroidY) * window.width + Math.floor(centroidX)] === 0) continue;
     const [x, y] = toSlide([centroidX, centroidY]);
     const { classification = UNTYPED, measurements } = describe?.(region) ?? {};
     centroids.push(x, y);
+    counts.set(classification.name, (counts.get(classification.name) ?? 0) + 1);
     lines.add([traceRing(labels, firstPixel)], toSlide, {
       objectType: "detection",
       classification,
@@ -74,19 +77,24 @@ export function outlineNuclei({
     ...toSlide([left, top]),
     ...toSlide([left + core.width, top + core.height]),
   );
-  return { bounds, lines: lines.toBytes(), centroids: Float64Array.from(centroids) };
+  return { bounds, lines: lines.toBytes(), centroids: Float64Array.from(centroids), counts };
 }
 
 export async function collectNuclei(
   { slide, folder }: StepContext,
-  summary: Omit<Summaries["nuclei"], "count">,
+  { mpp, classes }: { readonly mpp: number; readonly classes?: readonly string[] },
 ): Promise<Collector<NucleiPart | undefined, Summaries["nuclei"]>> {
   const writer = await NucleiWriter.begin(folder, slide);
+  const types = classes?.map((name) => ({ name, color: colourOf(name, classes), count: 0 }));
   return {
-    add: (part) => part && writer.add(part),
+    async add(part) {
+      if (part === undefined) return;
+      for (const type of types ?? []) type.count += part.counts.get(type.name) ?? 0;
+      await writer.add(part);
+    },
     async finish() {
       const count = await writer.finish();
-      return { ...summary, count: showsNuclei(slide.requireMpp()) ? count : null };
+      return showsNuclei(slide.requireMpp()) ? { mpp, count, types } : { mpp, count: null };
     },
     release: () => writer.discard(),
   };
