@@ -13,6 +13,7 @@ export { decodeLzw } from "./lzw";
 export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold } from "./masks";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
+export { castVotes, paintGroups } from "./votes";
 export { flood, markPeaks } from "./watershed";
 
 /** Where the kernels' own tables end and the caller's memory begins. */

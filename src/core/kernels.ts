@@ -12,6 +12,7 @@ import { bytesOf, type Samples } from "./raster.ts";
 type KernelName =
   | "anyChannelAtMost"
   | "blockVariance"
+  | "castVotes"
   | "combineMasks"
   | "convolveSeparable"
   | "countSet"
@@ -29,6 +30,7 @@ type KernelName =
   | "median3x3"
   | "relabel"
   | "normaliseContrast"
+  | "paintGroups"
   | "paintRuns"
   | "poolMask"
   | "resampleBytes"

@@ -4,14 +4,21 @@ import { boundsOf, expand, intersect, type Size } from "../core/geometry.ts";
 import type { Tensor } from "../core/tensor.ts";
 import type { DeviceOptions } from "../nn/devices.ts";
 import { loadNetwork, type Network } from "../nn/network.ts";
-import { cast, div } from "../nn/ops/arithmetic.ts";
+import { cast } from "../nn/ops/arithmetic.ts";
 import { concat, transpose } from "../nn/ops/shapes.ts";
 import type { Program } from "../nn/program.ts";
 import { digestOf } from "../nn/weights.ts";
 import { readNucleiWeights } from "./bundled.ts";
 import { APPEARANCE_WIDTH, appearanceOf, meansUnder } from "./embeddings.ts";
 import type { NucleiModel } from "./model.ts";
-import { CELL, NETWORK_MPP, NETWORK_STRIDE, nucleiNetwork } from "./network.ts";
+import {
+  CELL,
+  centred,
+  NETWORK_MPP,
+  NETWORK_REACH,
+  NETWORK_STRIDE,
+  nucleiNetwork,
+} from "./network.ts";
 import { joinMaps, planesOf, type Tiling } from "./tiled-maps.ts";
 import { labelByVotes } from "./votes.ts";
 
@@ -19,18 +26,17 @@ import { labelByVotes } from "./votes.ts";
 const DECODING_VERSION = 1;
 const FEATURE_WIDTHS = { stride4: 32, stride8: 64, stride16: 96 };
 /** Large enough for a slide's tile, with its margin, to be one core. */
-const CORE_SIDE = 1280;
-const MARGIN = 64;
+const CORE_SIDE = 1920;
 
 function networkFor(withFeatures: boolean): Network<"pixels"> {
   return {
     inputs: { pixels: { shape: ["height", "width", 3], type: "uint8" } },
     forward({ pixels }, scope) {
       const { inside, offsets, features } = nucleiNetwork(
-        div(cast(transpose(pixels, [0, 3, 1, 2])), 255),
+        centred(cast(transpose(pixels, [0, 3, 1, 2])), 255),
         scope,
       );
-      const named = Object.keys(FEATURE_WIDTHS).map((name, i) => [name, features[i + 1]]);
+      const named = Object.keys(FEATURE_WIDTHS).map((name, i) => [name, features[i]]);
       return {
         heads: concat([inside, offsets], 1),
         ...(withFeatures && Object.fromEntries(named)),
@@ -44,7 +50,7 @@ function tilingOf({ width, height }: Size): Tiling {
   return {
     core: { width: CORE_SIDE, height: CORE_SIDE },
     windowOf(core) {
-      const window = intersect(expand(core, MARGIN), boundsOf({ width, height }));
+      const window = intersect(expand(core, NETWORK_REACH), boundsOf({ width, height }));
       return { ...window, width: roundUp(window.width), height: roundUp(window.height) };
     },
   };

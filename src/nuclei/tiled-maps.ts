@@ -1,6 +1,6 @@
 // Runs a network over an image of any size, window by window, and joins its maps.
 
-import { gridCells, type Rect, type Size } from "../core/geometry.ts";
+import { areaOf, gridCells, type Rect, type Size } from "../core/geometry.ts";
 import { crop, type Plane, paste, type RgbImage } from "../core/raster.ts";
 import { rowsOf, type Tensor } from "../core/tensor.ts";
 import { reflect } from "../imaging/augment.ts";
@@ -68,6 +68,11 @@ export async function joinMaps(
     for (const [name, { planes, stride, inset }] of Object.entries(
       await predict(cropMirrored(image, window)),
     )) {
+      // The maps of a lone window need no joining. They may reach a little beyond the image.
+      if (inset === 0 && window.x === 0 && window.y === 0 && areaOf(core) === areaOf(image)) {
+        joined[name] = { planes, stride };
+        continue;
+      }
       const cells = (pixels: number): number => Math.ceil(pixels / stride);
       const [width, height] = [cells(image.width), cells(image.height)];
       joined[name] ??= {

@@ -14,7 +14,7 @@ import { type TrainResult, train } from "../nn/training/train.ts";
 import { BUNDLED_MODEL, readNucleiWeights } from "./bundled.ts";
 import { CROP_SIDE, type TrainingSet } from "./dataset.ts";
 import { findLabelled } from "./labelled.ts";
-import { ARCHITECTURE, CELL, nucleiNetwork, OFFSET_UNIT } from "./network.ts";
+import { ARCHITECTURE, CELL, centred, nucleiNetwork, OFFSET_UNIT } from "./network.ts";
 
 const DEFAULT_STEPS = 2000;
 
@@ -42,7 +42,7 @@ function taskAt(rate: number): Task<"image" | "inside" | "interior" | "offsets" 
       weights: cells(1),
     },
     step(truth, scope, minimise) {
-      const found = nucleiNetwork(truth.image, scope);
+      const found = nucleiNetwork(centred(truth.image, 1), scope);
       const inside = sigmoid(found.inside);
       const dice = div(
         add(mul(sum(mul(inside, truth.inside)), 2), 1),
