@@ -4,7 +4,7 @@ import { rowsOf } from "../src/core/tensor.ts";
 import { embedImages } from "../src/encoders/embed.ts";
 import { exportEncoder } from "../src/encoders/export.ts";
 import type { EncoderOptions } from "../src/encoders/options.ts";
-import { fitLogistic } from "../src/stats/logistic.ts";
+import { classify, fitLogistic } from "../src/stats/logistic.ts";
 import { type Example, examplesOf } from "./labelled.ts";
 import { cachePath, printTable, sharedPath } from "./workspace.ts";
 
@@ -13,12 +13,12 @@ const imagesOf = (examples: readonly Example[]): string[] => examples.map(({ ima
 async function score(options: EncoderOptions, train: Example[], val: Example[]): Promise<string[]> {
   const classes = [...new Set(train.map(({ label }) => label))];
   const rows = rowsOf((await embedImages(imagesOf([...train, ...val]), options)).features);
-  const classify = fitLogistic(
+  const model = fitLogistic(
     rows.slice(0, train.length),
     train.map(({ label }) => classes.indexOf(label)),
   );
   const correct = val.filter(({ label }, i) => {
-    const probabilities = classify(rows[train.length + i]);
+    const probabilities = classify(model, rows[train.length + i]);
     return classes[probabilities.indexOf(Math.max(...probabilities))] === label;
   });
   return [String(rows[0].length), (correct.length / val.length).toFixed(3)];

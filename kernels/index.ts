@@ -3,6 +3,7 @@
 // Kernels allocate nothing: every `usize` argument points into memory that the caller reserved.
 // Each reservation has slack at its end, so a loop may run one vector past its last element.
 
+export { assignCodes, scanCodes } from "./codes";
 export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
 export { findRuns, labelRuns, paintRuns } from "./components";
 export { blockVariance, convolveSeparable, median3x3, normaliseContrast, square } from "./filters";
@@ -11,6 +12,7 @@ export { decodeBlock } from "./jpeg/huffman";
 export { decodeJpegScan } from "./jpeg/scan";
 export { decodeLzw } from "./lzw";
 export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold } from "./masks";
+export { multiplyRows } from "./products";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
 export { castVotes, paintGroups } from "./votes";

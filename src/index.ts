@@ -64,6 +64,10 @@ export { type BlurFinding, type BlurOptions, findBlur } from "./qc/blur.ts";
 export { type Coverage, coverageOf, type Finding } from "./qc/check.ts";
 export { type FoldFinding, type FoldOptions, findFolds } from "./qc/folds.ts";
 export { findResidual, type ResidualOptions } from "./qc/residual.ts";
+export { type QueryResult, saveContactSheet } from "./search/contact-sheet.ts";
+export type { SearchEvalOptions, SearchEvaluation } from "./search/evaluate.ts";
+export * as sish from "./search/guided/index.ts";
+export type { Hit, SearchIndex, SearchOptions } from "./search/searcher.ts";
 export { type ServeOptions, type Server, serve } from "./server/serve.ts";
 export type { Level } from "./sources/levels.ts";
 export { metadataOf, type SlideMetadata } from "./sources/metadata.ts";
@@ -87,6 +91,13 @@ export {
 } from "./study/quality.ts";
 export type { SlideStatus } from "./study/results.ts";
 export { type RunOptions, type RunProgress, type RunResult, runStudy } from "./study/run.ts";
+export {
+  addToIndex,
+  type IndexAddition,
+  type IndexAddOptions,
+  removeFromIndex,
+} from "./study/search-add.ts";
+export { evaluateIndex, openIndex, type QueryOptions, queryIndex } from "./study/search-query.ts";
 export { readStudy } from "./study/study.ts";
 export type { SlideRow } from "./study/table.ts";
 export { type CohortOptions, writeSyntheticCohort } from "./synthetic/cohort.ts";

@@ -11,7 +11,7 @@ const LAYERS = [
   ["sources"],
   ["nn"],
   ["tissue", "patches", "qc", "encoders", "nuclei", "synthetic"],
-  ["morphometry", "cells"],
+  ["morphometry", "cells", "search"],
   ["study"],
   ["server"],
   ["cli", "index.ts"],

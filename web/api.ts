@@ -2,7 +2,7 @@ import { useEffect, useState } from "preact/hooks";
 import { messageOf } from "../src/core/errors.ts";
 import type { Item } from "../src/server/catalogue.ts";
 
-export function itemUrl({ _id }: Item, path: string): string {
+export function itemUrl({ _id }: Pick<Item, "_id">, path: string): string {
   return `api/v1/item/${_id}/${path}`;
 }
 

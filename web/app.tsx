@@ -4,7 +4,7 @@ import type { Item } from "../src/server/catalogue.ts";
 import type { Workspace } from "../src/server/study-routes.ts";
 import { titleOf, useJson } from "./api.ts";
 import { arrange, type Listing } from "./listing.ts";
-import { LIST_LINK, useOpenSlideId } from "./routes.ts";
+import { LIST_LINK, useRoute } from "./routes.ts";
 import { SlideList } from "./slide-list.tsx";
 import { SlidePage } from "./viewer/slide-page.tsx";
 
@@ -35,8 +35,8 @@ export function App(): VNode {
   const { value: items, error } = useJson<Item[]>("api/v1/item");
   const [listing, setListing] = useState<Listing>({ search: "", order: "Worst first" });
   const listed = useMemo(() => arrange(items ?? [], listing), [items, listing]);
-  const openId = useOpenSlideId();
-  const open = items?.find(({ _id }) => _id === openId);
+  const { slideId, focus } = useRoute();
+  const open = items?.find(({ _id }) => _id === slideId);
   useEffect(() => {
     document.title = open ? `${titleOf(open)} · Histoloom` : "Histoloom";
   }, [open]);
@@ -49,7 +49,14 @@ export function App(): VNode {
           {error}
         </p>
       )}
-      {open && <SlidePage item={open} siblings={listed} />}
+      {open && (
+        <SlidePage
+          item={open}
+          siblings={listed}
+          focus={focus}
+          isSearchable={workspace?.isSearchable === true}
+        />
+      )}
       {items && !open && (
         <SlideList all={items} listed={listed} listing={listing} onChange={setListing} />
       )}

@@ -1,20 +1,26 @@
-import { useEffect, useState } from "preact/hooks";
+import { useEffect, useMemo, useState } from "preact/hooks";
+import type { Rect } from "../src/core/geometry.ts";
 import type { Item } from "../src/server/catalogue.ts";
 
 export const LIST_LINK = "#/";
-const SLIDE_PREFIX = "#/slide/";
+const SLIDE_LINK = /^#\/slide\/(\w+)(?:\/(-?\d+),(-?\d+),(\d+),(\d+))?$/;
 
-export function linkTo({ _id }: Item): string {
-  return SLIDE_PREFIX + _id;
+/** @param focus A region to go to, in level-0 pixels. */
+export function linkTo({ _id }: Pick<Item, "_id">, focus?: Rect): string {
+  return `#/slide/${_id}${focus ? `/${[focus.x, focus.y, focus.width, focus.height]}` : ""}`;
 }
 
-/** The id of the slide that the address names, if it names one. */
-export function useOpenSlideId(): string | undefined {
+/** The slide that the address names, if it names one. */
+export function useRoute(): { readonly slideId?: string; readonly focus?: Rect } {
   const [hash, setHash] = useState(location.hash);
   useEffect(() => {
     const update = (): void => setHash(location.hash);
     addEventListener("hashchange", update);
     return () => removeEventListener("hashchange", update);
   }, []);
-  return hash.startsWith(SLIDE_PREFIX) ? hash.slice(SLIDE_PREFIX.length) : undefined;
+  return useMemo(() => {
+    const [, slideId, ...numbers] = SLIDE_LINK.exec(hash) ?? [];
+    const [x, y, width, height] = numbers.map(Number);
+    return { slideId, focus: width > 0 && height > 0 ? { x, y, width, height } : undefined };
+  }, [hash]);
 }

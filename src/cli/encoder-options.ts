@@ -44,6 +44,12 @@ export function deviceOption(): Option {
   return new Option("--device <kind>", "where networks run (default: auto)").choices(DEVICES);
 }
 
+export function addDeviceOptions(command: Command): Command {
+  return command
+    .addOption(deviceOption())
+    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"));
+}
+
 export function describeDevice({ device, notice }: DeviceChoice): string {
   return notice ? `${device} (${notice})` : device;
 }

@@ -12,7 +12,9 @@ import { addNuclei } from "./commands/nuclei.ts";
 import { addQc } from "./commands/qc.ts";
 import { addRegion } from "./commands/region.ts";
 import { addRun } from "./commands/run.ts";
+import { addSearch } from "./commands/search.ts";
 import { addServe } from "./commands/serve.ts";
+import { addSish } from "./commands/sish.ts";
 import { addSynthesize } from "./commands/synthesize.ts";
 import { EXIT, note } from "./output.ts";
 
@@ -32,6 +34,8 @@ for (const add of [
   addEmbed,
   addNuclei,
   addCells,
+  addSearch,
+  addSish,
   addModels,
   addSynthesize,
 ]) {
@@ -48,8 +52,13 @@ function reportFailure(error: unknown): number {
   return hasCode(error, "invalid-argument") ? EXIT.usage : EXIT.failed;
 }
 
+/** The tools that we replace spell their flags with underscores. */
+function withDashes(argument: string): string {
+  return argument.replace(/^--\w+/, (flag) => flag.replaceAll("_", "-"));
+}
+
 try {
-  await program.parseAsync();
+  await program.parseAsync(process.argv.map(withDashes));
 } catch (error) {
   process.exitCode = reportFailure(error);
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { deviceOption } from "./encoder-options.ts";
+import { addDeviceOptions } from "./encoder-options.ts";
 import { numberOption } from "./options.ts";
 
 export const SET_ARGUMENT =
@@ -11,14 +11,13 @@ export function addSegmenterOptions(command: Command): Command {
 }
 
 export function addModelOptions(command: Command): Command {
-  return command
+  command
     .option(
       "--model <file>",
       "one that nuclei train made, or HoVer-Net or CellViT as ONNX (default: the bundled one)",
     )
     .addOption(
       numberOption("--model-mpp <µm>", "the scale that an ONNX model works at (default: 0.25)"),
-    )
-    .addOption(deviceOption())
-    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"));
+    );
+  return addDeviceOptions(command);
 }

@@ -11,6 +11,7 @@ import { bytesOf, type Samples } from "./raster.ts";
 /** The functions of `kernels/index.ts`, where their arguments are described. */
 type KernelName =
   | "anyChannelAtMost"
+  | "assignCodes"
   | "blockVariance"
   | "castVotes"
   | "combineMasks"
@@ -28,6 +29,7 @@ type KernelName =
   | "markPeaks"
   | "measureRegions"
   | "median3x3"
+  | "multiplyRows"
   | "relabel"
   | "normaliseContrast"
   | "paintGroups"
@@ -35,6 +37,7 @@ type KernelName =
   | "poolMask"
   | "resampleBytes"
   | "saturationAndDarkness"
+  | "scanCodes"
   | "square"
   | "threshold";
 

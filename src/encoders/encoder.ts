@@ -4,11 +4,12 @@ import type { Tensor } from "../core/tensor.ts";
 import { resize } from "../imaging/resample.ts";
 import { chooseDevice, type DeviceChoice } from "../nn/devices.ts";
 import { exists } from "../storage/file.ts";
-import { isUrl } from "../storage/locations.ts";
+import { absoluteLocation, isUrl } from "../storage/locations.ts";
 import { builtInModel, ENCODER_NAMES } from "./built-in.ts";
 import type { EncoderModel, LoadedModel } from "./model.ts";
 import { onnxModel } from "./onnx-file.ts";
 import {
+  choiceOf,
   DEFAULT_ENCODER,
   type EncoderChoice,
   type EncoderIdentity,
@@ -37,6 +38,16 @@ export async function findModel(choice: EncoderChoice): Promise<EncoderModel> {
     "invalid-argument",
     `${encoder} is no encoder. ${remedy} one of: ${ENCODER_NAMES.join(", ")}.`,
   );
+}
+
+/** With absolute paths, so that it means the same from any working folder. */
+export function portableChoice(choice: EncoderChoice): EncoderChoice {
+  const { encoder, weights } = choice;
+  return {
+    ...choiceOf(choice),
+    encoder: encoder && (ENCODER_NAMES.includes(encoder) ? encoder : absoluteLocation(encoder)),
+    weights: weights && absoluteLocation(weights),
+  };
 }
 
 function splitChannels(

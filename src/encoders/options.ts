@@ -44,6 +44,24 @@ export const IMAGENET: Preprocessing = {
   std: [0.229, 0.224, 0.225],
 };
 
+/** Just the options that decide the features. */
+export function choiceOf({
+  encoder,
+  weights,
+  mean,
+  std,
+  inputSize,
+  pooling,
+  heads,
+  outputName,
+}: EncoderChoice): EncoderChoice {
+  return { encoder, weights, mean, std, inputSize, pooling, heads, outputName };
+}
+
+export function hasChoice(options: EncoderChoice): boolean {
+  return Object.values(choiceOf(options)).some((value) => value !== undefined);
+}
+
 export function withOverrides(own: Preprocessing, choice: Partial<Preprocessing>): Preprocessing {
   const { inputSize = own.inputSize, mean = own.mean, std = own.std } = choice;
   checkInteger("The input size", inputSize, 1, 4096);

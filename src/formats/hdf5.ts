@@ -30,13 +30,17 @@ export interface PendingHdf5 {
 const CHUNK_BYTES = 64 * 1024;
 const MAX_CHUNK_ROWS = 1024;
 
-const loadHdf5 = lazy(async () => {
-  const { File, ready } = await import("h5wasm");
-  const module = await ready;
-  // Otherwise a failed call prints a message and carries on.
-  module.activate_throwing_error_handler();
-  return { File, files: module.FS };
-});
+type Hdf5Module = Awaited<typeof import("h5wasm").ready>;
+
+export const loadHdf5 = lazy(
+  async (): Promise<{ File: typeof Hdf5File; files: Hdf5Module["FS"]; module: Hdf5Module }> => {
+    const { File, ready } = await import("h5wasm");
+    const module = await ready;
+    // Otherwise a failed call prints a message and carries on.
+    module.activate_throwing_error_handler();
+    return { File, files: module.FS, module };
+  },
+);
 
 /** HDF5 stamps the time on every dataset, and h5wasm has no switch for that. */
 function withClockStopped<T>(work: () => T): T {

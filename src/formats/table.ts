@@ -32,6 +32,14 @@ export interface Table {
   has(column: string): boolean;
 }
 
+/** A name, or several of which any will do. */
+export type Column = string | readonly string[];
+
+export interface TableOptions {
+  /** For tables that may lack their header: whether these first cells are already a row. Its columns are then the required ones. */
+  isRow?(cells: readonly string[]): boolean;
+}
+
 interface Line {
   readonly record: string[];
   readonly info: { readonly lines: number };
@@ -47,6 +55,14 @@ function keyOf(column: string): string {
     .trim()
     .toLowerCase()
     .replace(/[\s._-]+/g, "_");
+}
+
+function isAmong(column: Column, cells: readonly string[]): boolean {
+  return [column].flat().some((name) => cells.map(keyOf).includes(keyOf(name)));
+}
+
+function listOf(columns: readonly Column[]): string {
+  return columns.map((column) => [column].flat().join(" or ")).join(", ");
 }
 
 function split(text: string, delimiter: string, lastLine?: number): Line[] {
@@ -68,7 +84,7 @@ function split(text: string, delimiter: string, lastLine?: number): Line[] {
 /** The delimiter and line at which most of the required columns appear. */
 function findHeader(
   text: string,
-  required: readonly string[],
+  required: readonly Column[],
 ): { delimiter: string; header: Line } | undefined {
   const candidates = DELIMITERS.flatMap((delimiter) => {
     try {
@@ -78,7 +94,7 @@ function findHeader(
     }
   });
   const scoreOf = ({ header: { record, info } }: (typeof candidates)[number]): number => {
-    const found = required.filter((column) => record.map(keyOf).includes(keyOf(column))).length;
+    const found = required.filter((column) => isAmong(column, record)).length;
     return 1e6 * found + 1e3 * Number(record.length > 1) - info.lines;
   };
   return candidates.sort((a, b) => scoreOf(b) - scoreOf(a))[0];
@@ -177,21 +193,32 @@ interface Header {
   readonly columns: readonly string[];
 }
 
-function parseHeader(name: string, text: string, required: readonly string[]): Header {
+function parseHeader(
+  name: string,
+  text: string,
+  required: readonly Column[],
+  { isRow }: TableOptions = {},
+): Header {
   const found = findHeader(text.slice(0, MAX_HEADER_CHARACTERS), required);
   if (found === undefined) {
     throw refusal(
       name,
-      `is empty, or has a quote that is never closed. It needs the columns ${required.join(", ")}.`,
+      `is empty, or has a quote that is never closed. It needs the columns ${listOf(required)}.`,
     );
   }
   const columns = found.header.record.map((column) => column.trim());
+  if (isRow?.(columns))
+    return {
+      delimiter: found.delimiter,
+      line: found.header.info.lines - 1,
+      columns: required.map((column) => [column].flat()[0]),
+    };
   const keys = columns.map(keyOf);
-  const missing = required.filter((column) => !keys.includes(keyOf(column)));
+  const missing = required.filter((column) => !isAmong(column, columns));
   if (missing.length > 0) {
     throw refusal(
       name,
-      `has no column ${missing.join(", ")}. It has: ${columns.join(", ").slice(0, 300)}.`,
+      `has no column ${listOf(missing)}. It has: ${columns.join(", ").slice(0, 300)}.`,
     );
   }
   const repeated = columns.find((_, i) => keys[i] !== "" && keys.indexOf(keys[i]) < i);
@@ -227,21 +254,22 @@ function parseRows(name: string, header: Header, { text, linesBefore }: TextPart
   };
 }
 
-export function parseTable(name: string, text: string, required: readonly string[]): Table {
+export function parseTable(name: string, text: string, required: readonly Column[]): Table {
   return parseRows(name, parseHeader(name, text, required), { text, linesBefore: 0 });
 }
 
 /** As `readTable`, for a table too long to hold: at least one part, each with the next rows. */
 export async function* readTableParts(
   location: string,
-  required: readonly string[],
+  required: readonly Column[],
   partBytes: number = PART_BYTES,
+  options: TableOptions = {},
 ): AsyncGenerator<Table> {
   const source = await openBytes(location);
   try {
     let header: Header | undefined;
     for await (const part of readTextParts(source, partBytes)) {
-      header ??= parseHeader(source.name, part.text, required);
+      header ??= parseHeader(source.name, part.text, required, options);
       yield parseRows(source.name, header, part);
     }
   } finally {
@@ -250,8 +278,12 @@ export async function* readTableParts(
 }
 
 /** @param required Columns that it must have, by which its header is found. */
-export async function readTable(location: string, required: readonly string[]): Promise<Table> {
+export async function readTable(
+  location: string,
+  required: readonly Column[],
+  options?: TableOptions,
+): Promise<Table> {
   const parts: Table[] = [];
-  for await (const part of readTableParts(location, required, Infinity)) parts.push(part);
+  for await (const part of readTableParts(location, required, Infinity, options)) parts.push(part);
   return parts[0];
 }

@@ -2,6 +2,7 @@ import Fastify, { type FastifyError, type FastifyInstance } from "fastify";
 import { type ErrorCode, HistoloomError } from "../core/errors.ts";
 import { packagePath } from "../core/package.ts";
 import type { Catalogue } from "./catalogue.ts";
+import { addSearchRoutes } from "./search-routes.ts";
 import { sendFile } from "./send-file.ts";
 import { addStudyRoutes } from "./study-routes.ts";
 import { addTileRoutes } from "./tile-routes.ts";
@@ -53,6 +54,7 @@ export function createApp(catalogue: Catalogue): FastifyInstance {
     app.get(url, (_, reply) => sendFile(reply, packagePath(`dist/web/${name}`)));
   }
   addStudyRoutes(app, catalogue);
+  addSearchRoutes(app, catalogue);
   addTileRoutes(app, catalogue);
   return app;
 }

@@ -32,7 +32,7 @@ export interface CatalogueEntry {
 const OPEN_SLIDES = 8;
 
 /** Shaped like Girder's ids, and the same after a restart. */
-function idOf(key: string): string {
+export function idOf(key: string): string {
   return createHash("sha256").update(key).digest("hex").slice(0, 24);
 }
 

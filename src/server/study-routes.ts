@@ -8,12 +8,14 @@ import { FILES } from "../study/results.ts";
 import type { SlideFolder } from "../study/slide-folder.ts";
 import { REPORT, TABLE } from "../study/study.ts";
 import type { Catalogue } from "./catalogue.ts";
+import { hasIndex } from "./search-routes.ts";
 import { sendFile } from "./send-file.ts";
 
 /** The reply of /api/v1/workspace. */
 export interface Workspace {
   readonly name: string;
   readonly isStudy: boolean;
+  readonly isSearchable: boolean;
 }
 
 export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void {
@@ -28,7 +30,11 @@ export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void
 
   app.get(
     "/api/v1/workspace",
-    (): Workspace => ({ name: basename(catalogue.root), isStudy: catalogue.study !== undefined }),
+    async (): Promise<Workspace> => ({
+      name: basename(catalogue.root),
+      isStudy: catalogue.study !== undefined,
+      isSearchable: await hasIndex(catalogue),
+    }),
   );
   app.get("/api/v1/item", () => catalogue.refresh());
   app.get<{ Params: { id: string } }>(

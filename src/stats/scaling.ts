@@ -19,6 +19,9 @@ export function fitScaling(rows: readonly ArrayLike<number>[]): Scaling {
   };
 }
 
-export function standardise(row: ArrayLike<number>, { means, deviations }: Scaling): Float64Array {
-  return means.map((mean, j) => (row[j] - mean) / deviations[j]);
+export function standardise(
+  row: ArrayLike<number>,
+  { means, deviations }: Record<keyof Scaling, ArrayLike<number>>,
+): Float64Array {
+  return new Float64Array(means.length).map((_, j) => (row[j] - means[j]) / deviations[j]);
 }

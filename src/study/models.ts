@@ -1,9 +1,8 @@
 // A run tries its models before any slide is begun, so that a wrong file costs no time.
 
 import { findHeads, openHeads } from "../cells/heads.ts";
-import { ENCODER_NAMES } from "../encoders/built-in.ts";
-import { withEncoder } from "../encoders/encoder.ts";
-import type { EncoderOptions } from "../encoders/options.ts";
+import { portableChoice, withEncoder } from "../encoders/encoder.ts";
+import { choiceOf, type EncoderOptions } from "../encoders/options.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
 import { type Segmenter, withSegmenter } from "../nuclei/segmenter.ts";
 import { absoluteLocation } from "../storage/locations.ts";
@@ -15,18 +14,14 @@ export async function prepareEncoder(
   given: EncoderOptions,
 ): Promise<{ settings: FeatureSettings; choice: DeviceChoice } | undefined> {
   if (skip.includes("features") || skip.includes("patches")) return undefined;
-  const { encoder, weights, mean, std, inputSize, pooling, heads, outputName, threads = 1 } = given;
-  const options = { encoder, weights, mean, std, inputSize, pooling, heads, outputName, threads };
-  return withEncoder({ ...options, device: given.device }, async ({ identity, device, notice }) => {
-    const locations = {
-      encoder: encoder && (ENCODER_NAMES.includes(encoder) ? encoder : absoluteLocation(encoder)),
-      weights: weights && absoluteLocation(weights),
-    };
-    return {
-      settings: { identity, options: { ...options, ...locations, device } },
+  const { threads = 1 } = given;
+  return withEncoder(
+    { ...choiceOf(given), threads, device: given.device },
+    async ({ identity, device, notice }) => ({
+      settings: { identity, options: { ...portableChoice(given), threads, device } },
       choice: { device, notice },
-    };
-  });
+    }),
+  );
 }
 
 export interface NucleiRunOptions extends DeviceOptions {

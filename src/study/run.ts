@@ -8,11 +8,12 @@ import type { DeviceChoice } from "../nn/devices.ts";
 import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
 import { exists, readText } from "../storage/file.ts";
 import { writeCohortFiles } from "./cohort-files.ts";
+import { indexStudy } from "./indexing.ts";
 import { assignIds, findSlides, isMissing } from "./inputs.ts";
 import { type NucleiRunOptions, prepareEncoder, prepareNuclei } from "./models.ts";
 import { withExecutor } from "./pool.ts";
 import { processSlide } from "./process-slide.ts";
-import { FORMAT_VERSION, type SlideEntry, type StepName } from "./results.ts";
+import { FORMAT_VERSION, type SlideEntry } from "./results.ts";
 import { type GivenSettings, resolveSettings, type Settings } from "./settings.ts";
 import { stepsOf } from "./steps/index.ts";
 import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
@@ -116,7 +117,7 @@ async function processSlides(
   { signal, onProgress, onSlide }: RunOptions,
 ): Promise<SlideRow[]> {
   const { settings } = study.manifest;
-  const skipped: readonly StepName[] = [
+  const skipped: readonly string[] = [
     ...settings.skip,
     ...(settings.features ? [] : ["features" as const]),
   ];
@@ -184,6 +185,7 @@ export async function runStudy(
     const earlierSlides = earlier.map(({ id }) => id);
     const result = { study: study.path, report: join(study.path, REPORT), slides, earlierSlides };
     if (encoding === undefined) return result;
+    if (!settings.skip.includes("index")) await indexStudy(study, options.signal);
     const encoder = encoding.settings.identity;
     const others = rows.filter(
       (row) => row.encoder !== null && row.encoder !== encoderLabelOf(encoder),

@@ -5,7 +5,7 @@ import { STAINS, type Staining } from "../imaging/stains.ts";
 import type { Segmenter, SegmenterOptions } from "../nuclei/segmenter.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
 
-const OPTIONAL_STEPS = ["patches", "nuclei", "features"] as const;
+const OPTIONAL_STEPS = ["patches", "nuclei", "features", "index"] as const;
 
 export interface FeatureSettings {
   /** With absolute paths, so that they mean the same on every worker. */

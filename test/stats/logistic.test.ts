@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { rowsOf } from "../../src/core/tensor.ts";
-import { fitLogistic } from "../../src/stats/logistic.ts";
+import { classify, fitLogistic } from "../../src/stats/logistic.ts";
 import { largestDifference } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { gaussian } from "../support/networks.ts";
@@ -20,8 +20,12 @@ rows, labels = json.loads(args[0])
 print(json.dumps(LogisticRegression(C=0.5, tol=1e-9).fit(scale(rows), labels).predict_proba(scale(rows)).ravel().tolist()))`,
       JSON.stringify([rows, labels]),
     );
-    expect(largestDifference(rows.flatMap(fitLogistic(rows, labels, 0.5)), theirs)).toBeLessThan(
-      1e-4,
-    );
+    const model = fitLogistic(rows, labels, { c: 0.5 });
+    expect(
+      largestDifference(
+        rows.flatMap((row) => classify(model, row)),
+        theirs,
+      ),
+    ).toBeLessThan(1e-4);
   });
 });

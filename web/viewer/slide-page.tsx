@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
+import type { Rect } from "../../src/core/geometry.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
 import { formatArea, formatCount, formatShare } from "../../src/study/figures.ts";
@@ -9,8 +10,10 @@ import { itemUrl, resultUrl, titleOf, useJson } from "../api.ts";
 import { Figures, Status, Swatch } from "../parts.tsx";
 import { LIST_LINK, linkTo } from "../routes.ts";
 import { CellLegend } from "./cell-legend.tsx";
+import { type Likeness, SimilarPanel } from "./similar-panel.tsx";
 import { Stage } from "./stage.tsx";
 import "./viewer.css";
+import "./similar.css";
 
 const DOWNLOADS = [
   { label: "Tissue outline (GeoJSON)", file: FILES.tissueOutline, column: "tissue_mm2" },
@@ -106,7 +109,19 @@ interface Props {
   readonly siblings: readonly Item[];
 }
 
-export function SlidePage({ item, siblings }: Props): VNode {
+interface PageProps extends Props {
+  /** A region to go to and mark. */
+  readonly focus?: Rect;
+  readonly isSearchable: boolean;
+}
+
+export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): VNode {
+  const [likeness, setLikeness] = useState<Likeness>();
+  const [isPicking, setIsPicking] = useState(false);
+  const pick = (region: Rect | undefined): void => {
+    setIsPicking(false);
+    if (region) setLikeness({ item, region });
+  };
   const row = item.results;
   const isMeasured = row && row.status !== "failed";
   const { value: metadata, error } = useJson<SlideMetadata>(itemUrl(item, "tiles"));
@@ -129,6 +144,23 @@ export function SlidePage({ item, siblings }: Props): VNode {
         </section>
         {isMeasured && <LayerSwitches row={row} chosen={chosen} onChange={setChosen} />}
         {layers.includes("nuclei") && <CellLegend item={item} />}
+        {isSearchable && row?.status === "done" && (
+          <section>
+            <h2>Find similar</h2>
+            <div class="actions">
+              <button
+                type="button"
+                aria-pressed={isPicking}
+                onClick={() => setIsPicking(!isPicking)}
+              >
+                Select a region
+              </button>
+              <button type="button" onClick={() => setLikeness({ item })}>
+                Similar slides
+              </button>
+            </div>
+          </section>
+        )}
         {metadata && (
           <section>
             <h2>Scan</h2>
@@ -137,7 +169,17 @@ export function SlidePage({ item, siblings }: Props): VNode {
         )}
         {isMeasured && <Downloads item={item} row={row} />}
       </aside>
-      {metadata && <Stage key={item._id} item={item} metadata={metadata} layers={layers} />}
+      {metadata && (
+        <Stage
+          key={item._id}
+          item={item}
+          metadata={metadata}
+          layers={layers}
+          focus={focus}
+          onRegion={isPicking ? pick : undefined}
+        />
+      )}
+      {likeness && <SimilarPanel likeness={likeness} onClose={() => setLikeness(undefined)} />}
       {error && (
         <p class="message" role="alert">
           {error}

@@ -1,5 +1,6 @@
 import OpenSeadragon from "openseadragon";
 import { messageOf } from "../../src/core/errors.ts";
+import { expand, type Rect, scaleRect } from "../../src/core/geometry.ts";
 import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
@@ -72,6 +73,7 @@ export class SlideView {
   readonly #overlays = new Map<Layer, Overlay>();
   #shown: readonly Layer[] = [];
   #picked: Feature | undefined;
+  #focus: Rect | undefined;
   #drawn: View | undefined;
   #drawTimer: number | undefined;
 
@@ -115,6 +117,31 @@ export class SlideView {
   highlight(nucleus: Feature | undefined): void {
     this.#picked = nucleus;
     this.#drawAfter(0);
+  }
+
+  /** Shows a region with its surroundings, and frames it. */
+  goTo(region: Rect | undefined): void {
+    this.#focus = region;
+    this.#drawAfter(0);
+    if (region === undefined) return;
+    const { x, y, width, height } = expand(region, Math.max(region.width, region.height));
+    const { viewport, world } = this.#viewer;
+    const go = (): unknown =>
+      viewport.fitBounds(viewport.imageToViewportRectangle(x, y, width, height), true);
+    if (world.getItemCount() > 0) go();
+    else this.#viewer.addOnceHandler("open", go);
+  }
+
+  /** From pixels of the screen to those of level 0, at least one each way. */
+  regionUnder(onScreen: Rect): Rect {
+    const { rect, zoom } = this.#currentView();
+    const { x, y, width, height } = scaleRect(onScreen, 1 / zoom);
+    return {
+      x: Math.round(rect.x) + x,
+      y: Math.round(rect.y) + y,
+      width: width || 1,
+      height: height || 1,
+    };
   }
 
   zoomBy(factor: number): void {
@@ -186,11 +213,11 @@ export class SlideView {
       this.#overlays.get(layer)?.(context, view);
       context.restore();
     }
-    if (this.#picked) {
-      context.strokeStyle = "#ffe600";
-      context.lineWidth = 3 / view.zoom;
-      context.stroke(pathOf([this.#picked]));
-    }
+    context.strokeStyle = "#ffe600";
+    context.lineWidth = 3 / view.zoom;
+    if (this.#picked) context.stroke(pathOf([this.#picked]));
+    const focus = this.#focus;
+    if (focus) context.strokeRect(focus.x, focus.y, focus.width, focus.height);
     this.#drawn = view;
   }
 }

@@ -1,10 +1,12 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
+import type { Rect } from "../../src/core/geometry.ts";
 import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
 import type { Layer } from "../../src/study/results.ts";
 import { NucleusCard } from "./nucleus-card.tsx";
+import { RegionPicker } from "./region-picker.tsx";
 import { ScaleBar } from "./scale-bar.tsx";
 import { SlideView } from "./slide-view.ts";
 
@@ -12,9 +14,12 @@ interface Props {
   readonly item: Item;
   readonly metadata: SlideMetadata;
   readonly layers: readonly Layer[];
+  readonly focus?: Rect;
+  /** While it is given, the user selects a region. It hears of none if they give up. */
+  onRegion?(region: Rect | undefined): void;
 }
 
-export function Stage({ item, metadata, layers }: Props): VNode {
+export function Stage({ item, metadata, layers, focus, onRegion }: Props): VNode {
   const element = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<SlideView>();
   const [zoom, setZoom] = useState<number>();
@@ -29,11 +34,18 @@ export function Stage({ item, metadata, layers }: Props): VNode {
     return () => created.destroy();
   }, [item, metadata]);
   useEffect(() => view?.show(layers), [view, layers]);
+  useEffect(() => view?.goTo(focus), [view, focus]);
   useEffect(() => view?.highlight(nucleus), [view, nucleus]);
 
   return (
     <section class="stage">
       <div class="slide-canvas" ref={element} />
+      {onRegion && (
+        <RegionPicker
+          onPick={(rect) => onRegion(view?.regionUnder(rect))}
+          onCancel={() => onRegion(undefined)}
+        />
+      )}
       <div class="zoom">
         <button type="button" aria-label="Zoom out" onClick={() => view?.zoomBy(0.5)}>
           −

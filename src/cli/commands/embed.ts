@@ -3,12 +3,12 @@ import { HistoloomError } from "../../core/errors.ts";
 import type { EncoderOptions } from "../../encoders/options.ts";
 import { beginFile } from "../../storage/atomic.ts";
 import {
+  addDeviceOptions,
   addEncoderOptions,
   describeDevice,
   describeEncoder,
-  deviceOption,
 } from "../encoder-options.ts";
-import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
+import { type CommonFlags, defineCommand } from "../options.ts";
 import { EXIT, formatPairs, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 
@@ -55,8 +55,6 @@ export function addEmbed(program: Command): void {
     "embed patches/ -o features.npy --encoder resnet50 --weights resnet50.pth",
   )
     .argument("<images...>", "files, addresses, or folders, whose images are taken in name order")
-    .requiredOption("-o, --output <file.npy>", "one row for each image")
-    .addOption(deviceOption())
-    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"));
-  addEncoderOptions(command).action(embed);
+    .requiredOption("-o, --output <file.npy>", "one row for each image");
+  addEncoderOptions(addDeviceOptions(command)).action(embed);
 }

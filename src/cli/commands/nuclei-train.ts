@@ -1,35 +1,21 @@
 import type { Command } from "commander";
 import type { NucleiTrainOptions } from "../../nuclei/train.ts";
-import { describeDevice, deviceOption } from "../encoder-options.ts";
-import { type CommonFlags, defineCommand, numberOption, parseNumbers } from "../options.ts";
-import { formatPairs, present } from "../output.ts";
-import { withProgress } from "../progress.ts";
+import { type CommonFlags, defineCommand, parseNumbers } from "../options.ts";
 import { SET_ARGUMENT } from "../segmenter-options.ts";
+import { addTrainingOptions, presentTraining } from "../training-options.ts";
 
-interface Flags extends CommonFlags, NucleiTrainOptions {
-  readonly output: string;
-}
-
-async function train(sets: string[], flags: Flags): Promise<void> {
+async function train(
+  sets: string[],
+  flags: CommonFlags & NucleiTrainOptions & { output: string },
+): Promise<void> {
   const { trainNuclei } = await import("../../nuclei/train.ts");
-  const result = await withProgress((progress) =>
-    trainNuclei(sets, flags.output, {
-      ...flags,
-      onProgress: ({ share, step, metrics }) =>
-        progress.update(share, `step ${step}, loss ${metrics.loss.toFixed(3)}`),
-    }),
+  await presentTraining(flags, (onProgress) =>
+    trainNuclei(sets, flags.output, { ...flags, onProgress }),
   );
-  const { best, weights, device, notice } = result;
-  const summary = formatPairs([
-    ["Model", weights.source],
-    ["Steps", `${best.step} in ${(best.seconds / 60).toFixed(1)} min`],
-    ["Device", describeDevice(result)],
-  ]);
-  present(flags, { model: weights.source, ...best, device, notice }, summary);
 }
 
 export function addNucleiTrain(nuclei: Command): void {
-  defineCommand(
+  const command = defineCommand(
     nuclei,
     "train",
     "fine-tune the nuclei model on your own instance masks",
@@ -37,19 +23,10 @@ export function addNucleiTrain(nuclei: Command): void {
   )
     .argument("<sets...>", `each ${SET_ARGUMENT}`)
     .requiredOption(
-      "-o, --output <folder>",
-      "for the model and its curves; a training there is resumed",
-    )
-    .requiredOption(
       "--mpp <µm>",
       "microns per pixel: one value, or one for each set with commas",
       parseNumbers,
     )
-    .option("--from <model>", "the model to start from, or scratch (default: the bundled one)")
-    .addOption(numberOption("--steps <n>", "(default: 2000, unless the time is limited)"))
-    .addOption(numberOption("--max-minutes <n>", "the time budget"))
-    .addOption(numberOption("--seed <n>", "(default: 0)"))
-    .addOption(deviceOption())
-    .addOption(numberOption("--threads <n>", "for the network (default: one for each core)"))
-    .action(train);
+    .option("--from <model>", "the model to start from, or scratch (default: the bundled one)");
+  addTrainingOptions(command, "2000").action(train);
 }

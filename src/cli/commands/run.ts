@@ -103,7 +103,7 @@ export function addRun(program: Command): void {
     .addOption(
       new Option(
         "--skip <steps>",
-        "leave out any of patches, nuclei and features, with commas",
+        "leave out any of patches, nuclei, features and index, with commas",
       ).argParser(parseList),
     )
     .addOption(

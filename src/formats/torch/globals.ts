@@ -63,7 +63,7 @@ class TypedStorage {
 }
 
 /** An object that is only its attributes. */
-class Namespace extends Dictionary {
+export class Namespace extends Dictionary {
   override setState(state: unknown): void {
     if (state instanceof Dictionary) this.pairs = state.pairs;
   }
@@ -131,6 +131,16 @@ const GLOBALS = new Map<string, unknown>([
   ...DTYPES.map((type) => [`torch.${type}`, new TorchType(type)] as const),
 ]);
 
+function globalName(module: string, name: string): string {
+  return `${MODULE_ALIASES.get(module) ?? module}.${name}`;
+}
+
+export function findBuilder(module: string, name: string): Builder | undefined {
+  return Object.hasOwn(BUILDERS, globalName(module, name))
+    ? BUILDERS[globalName(module, name)]
+    : undefined;
+}
+
 function refusal(global: string, pickle: Cursor): HistoloomError {
   const name = global.slice(0, MAX_NAME_LENGTH);
   // Whatever its class is called, every torch.nn.Module has these attributes.
@@ -147,7 +157,7 @@ function refusal(global: string, pickle: Cursor): HistoloomError {
 export function torchDialect(pickle: Cursor, findStorage: StorageFinder): Dialect {
   return {
     findGlobal(module: string, name: string): unknown {
-      const global = `${MODULE_ALIASES.get(module) ?? module}.${name}`;
+      const global = globalName(module, name);
       if (!GLOBALS.has(global)) throw refusal(global, pickle);
       return GLOBALS.get(global);
     },

@@ -119,14 +119,14 @@ class Machine {
     this.#dialect = dialect;
   }
 
-  run(): unknown {
-    for (let count = 0; count < LIMITS.pickleInstructions; count++) {
+  run(maxInstructions: number): unknown {
+    for (let count = 0; count < maxInstructions; count++) {
       const op = this.#input.unsigned(1);
       if (op === OP.STOP) return this.#top();
       const value = this.#execute(op);
       if (value !== undefined) this.#stack.push(value);
     }
-    throw excessive(`its pickle has over ${LIMITS.pickleInstructions} instructions`);
+    throw excessive(`its pickle has over ${maxInstructions} instructions`);
   }
 
   /** Returns the value to push, if there is one. */
@@ -256,6 +256,10 @@ class Machine {
 }
 
 /** Parses one pickle, and leaves `input` just after it. */
-export function parsePickle(input: Cursor, dialect: Dialect): unknown {
-  return new Machine(input, dialect).run();
+export function parsePickle(
+  input: Cursor,
+  dialect: Dialect,
+  maxInstructions: number = LIMITS.pickleInstructions,
+): unknown {
+  return new Machine(input, dialect).run(maxInstructions);
 }

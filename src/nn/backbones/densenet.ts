@@ -30,8 +30,8 @@ function transition(outputs: number): Layer {
   return sequence({ norm: batchNorm(), relu, pool: averagePool(2), conv: bareConv(outputs, 1) });
 }
 
-/** Its stages have strides 2 to 32. The last ends in a batch norm, before the final ReLU. */
-export function denseNet121(): Backbone {
+/** Its stages have strides 2 to 32. The last ends in a batch norm, which the features pass through a ReLU. */
+export function denseNet121({ finalRelu = true }: { readonly finalRelu?: boolean } = {}): Backbone {
   const stages: Record<string, Layer>[] = [
     { conv0: bareConv(64, 7, { stride: 2 }), norm0: batchNorm(), relu },
     { pool0: maxPool(3, { stride: 2, padding: 1 }), denseblock1: denseBlock(6) },
@@ -42,7 +42,7 @@ export function denseNet121(): Backbone {
   return {
     ...convolutionalBackbone(
       stages.map((layers) => ({ features: sequence(layers) })),
-      relu,
+      finalRelu ? relu : undefined,
     ),
     // The ImageNet file dates from when names could hold dots.
     rename: (name) => name.replace(/(denselayer\d+\.(?:norm|conv))\.([12])\./, "$1$2."),
