@@ -4,7 +4,7 @@ import { boundsOf, expand, intersect, type Size } from "../core/geometry.ts";
 import type { Tensor } from "../core/tensor.ts";
 import type { DeviceOptions } from "../nn/devices.ts";
 import { loadNetwork, type Network } from "../nn/network.ts";
-import { cast } from "../nn/ops/arithmetic.ts";
+import { add, cast } from "../nn/ops/arithmetic.ts";
 import { concat, transpose } from "../nn/ops/shapes.ts";
 import type { Program } from "../nn/program.ts";
 import { digestOf } from "../nn/weights.ts";
@@ -24,6 +24,8 @@ import { labelByVotes } from "./votes.ts";
 
 /** Raise it whenever the way from maps to instances or embeddings changes. */
 const DECODING_VERSION = 1;
+/** Added to the logits. The network hedges at a rim, and would outline a little too tightly. */
+const GENEROSITY = 0.3;
 const FEATURE_WIDTHS = { stride4: 32, stride8: 64, stride16: 96 };
 /** Large enough for a slide's tile, with its margin, to be one core. */
 const CORE_SIDE = 1920;
@@ -38,7 +40,7 @@ function networkFor(withFeatures: boolean): Network<"pixels"> {
       );
       const named = Object.keys(FEATURE_WIDTHS).map((name, i) => [name, features[i]]);
       return {
-        heads: concat([inside, offsets], 1),
+        heads: concat([add(inside, GENEROSITY), offsets], 1),
         ...(withFeatures && Object.fromEntries(named)),
       };
     },

@@ -47,7 +47,7 @@ export interface Segmenter extends DeviceChoice {
 }
 
 /** Smaller specks are noise. */
-const MIN_AREA_UM2 = Number(process.env.MA ?? 4);
+const MIN_AREA_UM2 = 4;
 const MAX_MODEL_PIXELS = 8192 ** 2;
 const ONNX_MPP = 0.25;
 

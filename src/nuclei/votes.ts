@@ -15,12 +15,12 @@ export interface OffsetMaps {
 }
 
 /** A far cell's aim is rough, so it takes the advice of the cell that it points at. */
-const HOPS = Number(process.env.HOPS ?? 2);
+const HOPS = 2;
 /** In cells. Votes that fall within about twice this of each other count as one place. */
-const VOTE_SPREAD = Number(process.env.SP ?? 1.6);
+const VOTE_SPREAD = 2.1;
 
 /** The mean probability that a nucleus's cells must reach. */
-const MIN_CONFIDENCE = Number(process.env.CF ?? 0.75);
+const MIN_CONFIDENCE = 0.78;
 
 /** Climbs to a local maximum. Of equal heights the earlier cell wins, so a plateau has one. */
 function summitOf(start: number, { data, width, height }: Plane): number {
