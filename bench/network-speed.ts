@@ -123,7 +123,9 @@ export function features(): void {
 }
 
 export function nuclei(): void {
-  const images = examplesOf("monuseg", "val").map(({ image }) => image);
+  const images = [...examplesOf("monuseg", "train"), ...examplesOf("monuseg", "val")].map(
+    ({ image }) => image,
+  );
   const sides = [ours(WORKLOADS, "nuclei"), peer("watershed.py")];
   const rounds = Array.from({ length: ROUNDS }, () =>
     sides.map((side) => measure(side, images).seconds),
@@ -141,4 +143,17 @@ export function nuclei(): void {
       verdict(ratio >= 2, "≥ 2"),
     ],
   ]);
+  const run = measure(ours("workloads.ts", mosaicSlide(12_000), "run", "2"), null, "0,1");
+  printTable(
+    ["A default run on two cores", "Tissue, mm²", "Nuclei", "Seconds", "Peak memory, GB"],
+    [
+      [
+        "12,000² pixels at 0.5 µm",
+        run.tissueMm2.toFixed(0),
+        String(run.nuclei),
+        run.seconds.toFixed(1),
+        run.gigabytes.toFixed(2),
+      ],
+    ],
+  );
 }

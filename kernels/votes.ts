@@ -56,6 +56,9 @@ export function paintGroups(
     const far = 4 * cellsAcross * <i32>(floor(row) + ceil(row) - nearRow);
     for (let x = 0; x < width; x++) {
       const column = load<f32>(columns + 4 * x);
+      // Most pixels have no group in the two cells at and after them, in either row.
+      const before = groups + 4 * <i32>column;
+      if ((load<i64>(before + near) | load<i64>(before + far)) === 0) continue;
       const nearColumn = floor(column + 0.5);
       const here = 4 * <i32>nearColumn;
       const beside = 4 * <i32>(floor(column) + ceil(column) - nearColumn);

@@ -55,6 +55,12 @@ export async function loadNetwork(
   return compile(outputs, { ...options, weights });
 }
 
+/** A small network as standard ONNX, in memory. */
+export function encodeNetwork(network: Network, file: Weights): Uint8Array {
+  const [outputs, weights] = trace(network, file);
+  return encodeOnnx(outputs, { weights });
+}
+
 /** Writes standard ONNX (opset 18). Weights beyond 2 GB go beside it, in `<path>.data`. */
 export async function exportOnnx(
   path: string,

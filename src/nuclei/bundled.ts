@@ -3,7 +3,9 @@ import { packagePath } from "../core/package.ts";
 import { readWeights, type Weights } from "../nn/weights.ts";
 import { ARCHITECTURE } from "./network.ts";
 
-export const BUNDLED_MODEL: string = packagePath("models/nuclei.safetensors");
+/** The model that runs, in 8 bits, and the float weights that fine-tuning starts from. */
+export const BUNDLED_MODEL: string = packagePath("models/nuclei.onnx");
+export const BUNDLED_WEIGHTS: string = packagePath("models/nuclei.safetensors");
 
 export async function readNucleiWeights(location: string): Promise<Weights> {
   const weights = await readWeights(location);

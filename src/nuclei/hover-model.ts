@@ -6,7 +6,7 @@ import type { Labels, Plane, RgbImage } from "../core/raster.ts";
 import { formatShape, type Tensor } from "../core/tensor.ts";
 import type { DeviceOptions } from "../nn/devices.ts";
 import { isFixed } from "../nn/dimensions.ts";
-import { digestOfOnnx, readOnnx } from "../nn/onnx/file.ts";
+import { digestOfOnnx, type OnnxFile } from "../nn/onnx/file.ts";
 import { openSession, type Session } from "../nn/session.ts";
 import { isUrl } from "../storage/locations.ts";
 import { meansUnderBoxes } from "./embeddings.ts";
@@ -103,11 +103,11 @@ function nearest({ data, width: columns, height: rows }: Labels, { width, height
 }
 
 export async function openHoVerModel(
+  file: OnnxFile,
   location: string,
   mpp: number,
   options: DeviceOptions,
 ): Promise<NucleiModel> {
-  const file = await readOnnx(location);
   const session = await openSession(isUrl(location) ? file.bytes : location, {
     ...options,
     name: file.name,

@@ -1,3 +1,4 @@
+import { allocate, recycling } from "../core/buffers.ts";
 import { checkChoice, checkPositive } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, reducedSize } from "../core/geometry.ts";
@@ -7,13 +8,14 @@ import { separatePieces } from "../imaging/pieces.ts";
 import { keepRegions, measureRegions } from "../imaging/regions.ts";
 import { resize } from "../imaging/resample.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
+import { readOnnx } from "../nn/onnx/file.ts";
 import { SCALE_TOLERANCE } from "../sources/levels.ts";
 import { fileNameOf } from "../storage/locations.ts";
 import { BUNDLED_MODEL } from "./bundled.ts";
 import { findNuclei, type Nuclei } from "./classical.ts";
 import { openHoVerModel } from "./hover-model.ts";
 import type { NucleiModel } from "./model.ts";
-import { openOffsetModel } from "./offset-model.ts";
+import { METADATA_KEY, openOffsetModel } from "./offset-model.ts";
 
 export interface SegmenterOptions extends DeviceOptions {
   /** Default `model`. */
@@ -83,39 +85,51 @@ async function segmentWith(
   const zoom = [scaled.width / width, scaled.height / height] as const;
   const embeddingWidth = embed ? model.embeddingWidth : undefined;
   const maps = await model.predict(scaled, embeddingWidth !== undefined);
-  const pieces = separatePieces(
-    maps.heads ? model.label(maps, image, zoom) : createMask({ width, height }),
-  );
-  const found = keepRegions(
-    pieces.labels,
-    measureRegions(pieces.labels, pieces.count),
-    ({ area }) => area * mpp ** 2 >= MIN_AREA_UM2,
-  );
+  const labels = { data: allocate(Int32Array, width * height), width, height };
+  const regions = recycling(() => {
+    const pieces = separatePieces(
+      maps.heads ? model.label(maps, image, zoom) : createMask({ width, height }),
+    );
+    const kept = keepRegions(
+      pieces.labels,
+      measureRegions(pieces.labels, pieces.count),
+      ({ area }) => area * mpp ** 2 >= MIN_AREA_UM2,
+    );
+    labels.data.set(kept.labels.data);
+    return kept.regions;
+  });
+  const found = { labels, regions };
   if (embeddingWidth === undefined) return found;
   const data =
     found.regions.length > 0 ? model.embed(maps, { ...found, image }, zoom) : new Float32Array();
   return { ...found, embeddings: { data, shape: [found.regions.length, embeddingWidth] } };
 }
 
+async function openModel(options: SegmenterOptions): Promise<NucleiModel> {
+  const { model: location = BUNDLED_MODEL, modelMpp } = options;
+  const file = /\.onnx$/i.test(fileNameOf(location)) ? await readOnnx(location) : undefined;
+  if (file && !(METADATA_KEY in file.metadata))
+    return openHoVerModel(file, location, modelMpp ?? ONNX_MPP, options);
+  if (modelMpp === undefined) return openOffsetModel(file ?? location, options);
+  throw new HistoloomError(
+    "invalid-argument",
+    "Only HoVer-Net and CellViT take an mpp of their own. Leave it out.",
+  );
+}
+
 /** Loads the bundled model, unless told otherwise. Close it when done. */
 export async function openSegmenter(options: SegmenterOptions = {}): Promise<Segmenter> {
-  const { method = "model", model: location = BUNDLED_MODEL, modelMpp = ONNX_MPP } = options;
+  const { method = "model", model: location, modelMpp } = options;
   checkChoice("method", method, ["model", "classical"]);
-  checkPositive("The model's mpp", modelMpp);
-  const isOnnx = /\.onnx$/i.test(fileNameOf(location));
-  if (
-    (method === "classical" && options.model !== undefined) ||
-    (options.modelMpp !== undefined && !isOnnx)
-  ) {
+  checkPositive("The model's mpp", modelMpp ?? 1);
+  if (method === "classical") {
+    if (location === undefined && modelMpp === undefined) return CLASSICAL;
     throw new HistoloomError(
       "invalid-argument",
-      "The classical method takes no model, and only an ONNX model takes an mpp of its own.",
+      "The classical method takes no model. Leave out one of the two.",
     );
   }
-  if (method === "classical") return CLASSICAL;
-  const model = await (isOnnx
-    ? openHoVerModel(location, modelMpp, options)
-    : openOffsetModel(location, options));
+  const model = await openModel(options);
   const { device, notice, id, mpp, embeddingWidth, close } = model;
   return {
     device,
@@ -124,7 +138,7 @@ export async function openSegmenter(options: SegmenterOptions = {}): Promise<Seg
     mpp,
     embeddingWidth,
     close,
-    name: options.model === undefined ? "bundled" : fileNameOf(location),
+    name: location === undefined ? "bundled" : fileNameOf(location),
     segment: (image, { mpp, embed = false }) => segmentWith(model, image, mpp, embed),
   };
 }

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { checkPositive } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { packagePath } from "../core/package.ts";
@@ -11,8 +12,9 @@ import { cosineDecay, warmUp } from "../nn/schedules.ts";
 import type { TrainOptions } from "../nn/training/options.ts";
 import type { Task } from "../nn/training/step.ts";
 import { type TrainResult, train } from "../nn/training/train.ts";
-import { BUNDLED_MODEL, readNucleiWeights } from "./bundled.ts";
-import { CROP_SIDE, type TrainingSet } from "./dataset.ts";
+import { BUNDLED_WEIGHTS, readNucleiWeights } from "./bundled.ts";
+import nucleiDataset, { CROP_SIDE, type TrainingSet } from "./dataset.ts";
+import { exportInt8 } from "./int8.ts";
 import { findLabelled } from "./labelled.ts";
 import { ARCHITECTURE, CELL, centred, nucleiNetwork, OFFSET_UNIT } from "./network.ts";
 
@@ -25,7 +27,7 @@ export interface NucleiTrainOptions
   > {
   /** Microns per pixel: one value, or one for each set. */
   readonly mpp: number | readonly number[];
-  /** The model to go on from. Default: the bundled one. `scratch` starts from random weights. */
+  /** The float weights to go on from. Default: the bundled one. `scratch` starts from random weights. */
   readonly from?: string;
 }
 
@@ -67,7 +69,8 @@ function taskAt(rate: number): Task<"image" | "inside" | "interior" | "offsets" 
 }
 
 /**
- * Fine-tunes the nuclei model on instance masks. The result is `best.safetensors` in `folder`.
+ * Fine-tunes the nuclei model on instance masks. In `folder`, `int8.onnx` is then the model to
+ * run, and `best.safetensors` the one to go on from.
  *
  * @param sets Each as `findLabelled` takes it. Of a table with a `split` column, only `train` is used.
  */
@@ -75,9 +78,9 @@ export async function trainNuclei(
   sets: readonly string[],
   folder: string,
   options: NucleiTrainOptions,
-): Promise<TrainResult> {
+): Promise<TrainResult & { readonly model: string }> {
   const {
-    from = BUNDLED_MODEL,
+    from = BUNDLED_WEIGHTS,
     maxMinutes,
     steps = maxMinutes ? undefined : DEFAULT_STEPS,
   } = options;
@@ -96,7 +99,7 @@ export async function trainNuclei(
     })),
   );
   const isFresh = from === "scratch";
-  return train(taskAt(isFresh ? 4e-3 : 5e-4), {
+  const result = await train(taskAt(isFresh ? 4e-3 : 5e-4), {
     ...options,
     folder,
     steps,
@@ -110,4 +113,7 @@ export async function trainNuclei(
       isFineTuned: !isFresh,
     },
   });
+  const model = join(folder, "int8.onnx");
+  await exportInt8(model, result.weights, await nucleiDataset(data));
+  return { ...result, model };
 }

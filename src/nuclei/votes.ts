@@ -1,6 +1,7 @@
 // From the network's maps to instances. Every cell of a nucleus points at its centre, so the cells
 // of one nucleus vote for one place, and those of a touching neighbour for another.
 
+import { allocate } from "../core/buffers.ts";
 import type { Size } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
 import { clamp } from "../core/numbers.ts";
@@ -59,8 +60,8 @@ function groupCells(maps: OffsetMaps): Int32Array {
   const [groups, votes] = castVotes(maps);
   const density = gaussianBlur(votes, { sigma: VOTE_SPREAD, border: "mirror" });
   const logits = maps.inside.data;
-  const summits = new Int32Array(groups.length + 1);
-  const margins = new Float32Array(groups.length + 1);
+  const summits = allocate(Int32Array, groups.length + 1).fill(0);
+  const margins = allocate(Float32Array, groups.length + 1).fill(0);
   for (let cell = 0; cell < groups.length; cell++) {
     const choice = groups[cell];
     if (choice === 0) continue;

@@ -183,7 +183,7 @@ test("the blocks of nuclei add up to the file", async () => {
   const collections = await Promise.all(
     blocks.map((_, i) => json(fetchItem("good.tif", `nuclei/${i}`))),
   );
-  expect(blocks).toHaveLength(2);
+  expect(blocks).toHaveLength(6);
   expect(collections.flatMap(({ features }) => features)).toEqual(
     readJsonFile(temp("study/slides/good/nuclei.geojson")).features,
   );

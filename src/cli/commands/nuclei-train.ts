@@ -19,13 +19,13 @@ async function train(sets: string[], flags: Flags): Promise<void> {
         progress.update(share, `step ${step}, loss ${metrics.loss.toFixed(3)}`),
     }),
   );
-  const { best, weights, device, notice } = result;
+  const { best, model, device, notice } = result;
   const summary = formatPairs([
-    ["Model", weights.source],
+    ["Model", model],
     ["Steps", `${best.step} in ${(best.seconds / 60).toFixed(1)} min`],
     ["Device", describeDevice(result)],
   ]);
-  present(flags, { model: weights.source, ...best, device, notice }, summary);
+  present(flags, { model, ...best, device, notice }, summary);
 }
 
 export function addNucleiTrain(nuclei: Command): void {
@@ -45,7 +45,10 @@ export function addNucleiTrain(nuclei: Command): void {
       "microns per pixel: one value, or one for each set with commas",
       parseNumbers,
     )
-    .option("--from <model>", "the model to start from, or scratch (default: the bundled one)")
+    .option(
+      "--from <model>",
+      "an earlier best.safetensors, or scratch (default: the bundled weights)",
+    )
     .addOption(numberOption("--steps <n>", "(default: 2000, unless the time is limited)"))
     .addOption(numberOption("--max-minutes <n>", "the time budget"))
     .addOption(numberOption("--seed <n>", "(default: 0)"))

@@ -17,6 +17,8 @@ import { Int8Graph, type Node, type Range } from "./int8-graph.ts";
 import { loadProto, nodeProto } from "./proto.ts";
 import { ELEMENT_CODES } from "./types.ts";
 
+type Graph = Omit<onnx.GraphProto, "node"> & { node: Node[] };
+
 /** The first with a scale for each output. */
 const FIRST_OPSET = 13;
 
@@ -32,6 +34,22 @@ async function simplify(path: string): Promise<onnx.ModelProto> {
   return loadProto().ModelProto.decode(
     await readFile(optimizedModelFilePath).finally(() => rm(optimizedModelFilePath)),
   );
+}
+
+/** An output that later layers read too would keep its own layer in float, so it becomes a copy. */
+function withOutputsCopied({ node: nodes, output }: Graph): Node[] {
+  const shared = output
+    .map(({ name }) => name as string)
+    .filter((name) => nodes.some(({ input }) => input.includes(name)));
+  const inner = (name: string): string => (shared.includes(name) ? `${name}/inner` : name);
+  const renamed = nodes.map((node) => ({
+    ...node,
+    name: inner(node.name),
+    input: node.input.map(inner),
+    output: node.output.map(inner),
+  }));
+  const copies = shared.map((name) => nodeProto("Identity", [inner(name)], [name]));
+  return [...renamed, ...copies].map((node) => loadProto().NodeProto.create(node));
 }
 
 /** The activations to round: those that enter or leave a convolution, after any clipping. */
@@ -101,7 +119,9 @@ export async function quantize(
     const message = `int8 needs ONNX opset ${FIRST_OPSET} or later. Export the model again with a newer one.`;
     throw new HistoloomError("unsupported", message);
   }
-  const { node: nodes, initializer } = model.graph as onnx.GraphProto & { node: Node[] };
+  const simplified = model.graph as Graph;
+  simplified.node = withOutputsCopied(simplified);
+  const { node: nodes, initializer } = simplified;
   const floats = initializer.filter(({ dataType }) => dataType === ELEMENT_CODES.float32);
   const weights = new Map(floats.map((weight) => [weight.name as string, weight]));
   const activations = activationsOf(nodes, (name) => weights.has(name));
