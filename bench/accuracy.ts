@@ -13,6 +13,7 @@ import { cells } from "./cell-accuracy.ts";
 import { encoders } from "./encoder-accuracy.ts";
 import { type Example, examplesOf } from "./labelled.ts";
 import { nuclei } from "./nuclei-accuracy.ts";
+import { search } from "./search-accuracy.ts";
 import { trainer } from "./trainer-accuracy.ts";
 import { printTable, runChosen } from "./workspace.ts";
 
@@ -42,4 +43,4 @@ async function quality(): Promise<void> {
   );
 }
 
-await runChosen({ quality, nuclei, cells, encoders, trainer });
+await runChosen({ quality, nuclei, cells, encoders, search, trainer });

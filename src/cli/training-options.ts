@@ -23,18 +23,20 @@ export function addTrainingOptions(command: Command, usualLength: string): Comma
 
 export async function presentTraining(
   flags: CommonFlags,
-  train: (onProgress: (progress: TrainingProgress) => void) => Promise<TrainResult>,
+  train: (
+    onProgress: (progress: TrainingProgress) => void,
+  ) => Promise<TrainResult & { readonly model?: string }>,
 ): Promise<void> {
   const result = await withProgress((progress) =>
     train(({ share, step, metrics }) =>
       progress.update(share, `step ${step}, loss ${metrics.loss.toFixed(3)}`),
     ),
   );
-  const { best, weights, device, notice } = result;
+  const { best, weights, model = weights.source, device, notice } = result;
   const summary = formatPairs([
-    ["Model", weights.source],
+    ["Model", model],
     ["Steps", `${best.step} in ${(best.seconds / 60).toFixed(1)} min`],
     ["Device", describeDevice(result)],
   ]);
-  present(flags, { model: weights.source, ...best, device, notice }, summary);
+  present(flags, { model, ...best, device, notice }, summary);
 }

@@ -1,6 +1,7 @@
 // From the network's maps to instances. Every cell of a nucleus points at its centre, so the cells
 // of one nucleus vote for one place, and those of a touching neighbour for another.
 
+import { allocate } from "../core/buffers.ts";
 import type { Size } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
 import { clamp } from "../core/numbers.ts";
@@ -15,12 +16,12 @@ export interface OffsetMaps {
 }
 
 /** A far cell's aim is rough, so it takes the advice of the cell that it points at. */
-const HOPS = Number(process.env.HOPS ?? 2);
+const HOPS = 2;
 /** In cells. Votes that fall within about twice this of each other count as one place. */
-const VOTE_SPREAD = Number(process.env.SP ?? 1.6);
+const VOTE_SPREAD = 2.1;
 
 /** The mean probability that a nucleus's cells must reach. */
-const MIN_CONFIDENCE = Number(process.env.CF ?? 0.75);
+const MIN_CONFIDENCE = 0.78;
 
 /** Climbs to a local maximum. Of equal heights the earlier cell wins, so a plateau has one. */
 function summitOf(start: number, { data, width, height }: Plane): number {
@@ -59,8 +60,8 @@ function groupCells(maps: OffsetMaps): Int32Array {
   const [groups, votes] = castVotes(maps);
   const density = gaussianBlur(votes, { sigma: VOTE_SPREAD, border: "mirror" });
   const logits = maps.inside.data;
-  const summits = new Int32Array(groups.length + 1);
-  const margins = new Float32Array(groups.length + 1);
+  const summits = allocate(Int32Array, groups.length + 1).fill(0);
+  const margins = allocate(Float32Array, groups.length + 1).fill(0);
   for (let cell = 0; cell < groups.length; cell++) {
     const choice = groups[cell];
     if (choice === 0) continue;

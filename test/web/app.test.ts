@@ -188,6 +188,40 @@ describeWith(["chromium"], "the web app in Chromium", () => {
     }
   });
 
+  test("a region finds similar patches, a click jumps to one, and a slide finds slides", async () => {
+    await openSlide("none");
+    await press("Select region");
+    const { x, y, width, height } = await page.locator(".stage").boundingBox();
+    await page.mouse.move(x + width / 2 - 60, y + height / 2 - 60);
+    await page.mouse.down();
+    await page.mouse.move(x + width / 2 + 60, y + height / 2 + 60);
+    await page.mouse.up();
+    const names = () => page.locator(".hits .name").allTextContents();
+    await expect.poll(names, PATIENCE).toContain("none");
+    await page.getByLabel("Other slides only").check();
+    await expect
+      .poll(async () => (await names()).filter((name) => name !== "none").length, PATIENCE)
+      .toBe(12);
+
+    const [first] = await names();
+    await page.locator(".hits a").first().click();
+    await page.locator("h1", { hasText: first }).waitFor();
+    const frame = () => pixelsNear("canvas.overlay", [255, 230, 0], 10);
+    await expect
+      .poll(frame, PATIENCE)
+      .toEqual({ count: expect.any(Number), meanX: expect.closeTo(0.5, 1) });
+    expect(
+      await page
+        .locator(".hits img")
+        .first()
+        .evaluate((image) => image.naturalWidth),
+    ).toBe(224);
+
+    await press("Similar slides");
+    await expect.poll(async () => (await names()).length, PATIENCE).toBe(3);
+    expect(await names()).not.toContain(first);
+  });
+
   test("a slide that cannot be opened says why", async () => {
     await page.goto(server.url);
     await page.locator(".card").first().click();

@@ -153,7 +153,7 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
                 aria-pressed={isPicking}
                 onClick={() => setIsPicking(!isPicking)}
               >
-                Select a region
+                Select region
               </button>
               <button type="button" onClick={() => setLikeness({ item })}>
                 Similar slides

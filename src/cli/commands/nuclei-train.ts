@@ -27,6 +27,9 @@ export function addNucleiTrain(nuclei: Command): void {
       "microns per pixel: one value, or one for each set with commas",
       parseNumbers,
     )
-    .option("--from <model>", "the model to start from, or scratch (default: the bundled one)");
+    .option(
+      "--from <model>",
+      "an earlier best.safetensors, or scratch (default: the bundled weights)",
+    );
   addTrainingOptions(command, "2000").action(train);
 }
