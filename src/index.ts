@@ -21,9 +21,17 @@ export { type Embedding, type EmbedOptions, embedImages, saveEmbedding } from ".
 export { type Encoder, openEncoder } from "./encoders/encoder.ts";
 export { type ExportOptions, type ExportResult, exportEncoder } from "./encoders/export.ts";
 export type { EncoderIdentity, EncoderOptions } from "./encoders/options.ts";
+export type { Volume } from "./formats/volume.ts";
+export { readVolume } from "./formats/volume-file.ts";
 export type { Region } from "./imaging/regions.ts";
 export { measureShapes, type Shape } from "./imaging/shape.ts";
 export type { Staining } from "./imaging/stains.ts";
+export type { MilOptions, MilResult } from "./mil/cross-validate.ts";
+export { evaluateMil, type MilEvalOptions } from "./mil/evaluate.ts";
+export type { HeatmapOptions } from "./mil/heatmap.ts";
+export type { MilPredictOptions } from "./mil/predict.ts";
+export { type SplitOptions, writeMilSplits } from "./mil/splits.ts";
+export { type MilTrainOptions, trainMil } from "./mil/train.ts";
 export {
   type CompareOptions,
   type Comparison,
@@ -42,6 +50,13 @@ export {
   type PatientOptions,
   type PatientResult,
 } from "./morphometry/patients.ts";
+export { buildMultimodalManifest, type ManifestOptions } from "./multimodal/build-manifest.ts";
+export {
+  crossValidateMultimodal,
+  type MultimodalOptions,
+  type MultimodalResult,
+} from "./multimodal/cross-validate.ts";
+export { type MultimodalPredictOptions, predictMultimodal } from "./multimodal/model-file.ts";
 export type { Device, DeviceChoice } from "./nn/devices.ts";
 export * as nn from "./nn/index.ts";
 export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
@@ -82,6 +97,8 @@ export {
   type PullProgress,
   pullModel,
 } from "./storage/hub.ts";
+export { type S3Options, withS3 } from "./storage/remote-context.ts";
+export { crossValidateMil, drawMilHeatmaps, predictMil } from "./study/mil.ts";
 export { measureStudyNuclei } from "./study/morphometry.ts";
 export {
   type CheckResult,

@@ -11,7 +11,7 @@ const LAYERS = [
   ["sources"],
   ["nn"],
   ["tissue", "patches", "qc", "encoders", "nuclei", "synthetic"],
-  ["morphometry", "cells", "search"],
+  ["morphometry", "cells", "search", "mil", "multimodal"],
   ["study"],
   ["server"],
   ["cli", "index.ts"],

@@ -1,13 +1,11 @@
 // Slides with their dot annotations, as a table lists them or as the challenge lays them out.
 
-import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { readTable } from "../formats/table.ts";
 import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
-import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
-import { fileNameOf, resolveBeside } from "../storage/locations.ts";
+import { fileNameOf, isPresent, joinLocation, resolveBeside } from "../storage/locations.ts";
 
 export interface Case {
   readonly name: string;
@@ -86,8 +84,8 @@ async function casesInFolder(folder: string): Promise<Case[]> {
  * @param balanceBy The table's column to take for the stratum.
  */
 export async function findCases(set: string, balanceBy?: string): Promise<Case[]> {
-  const table = (await isFolder(set)) ? join(set, "labels.csv") : set;
-  const hasTable = table === set || (await exists(table));
+  const table = (await isFolder(set)) ? joinLocation(set, "labels.csv") : set;
+  const hasTable = table === set || (await isPresent(table));
   if (!hasTable && balanceBy)
     throw new HistoloomError(
       "invalid-argument",

@@ -1,8 +1,8 @@
 import { checkChoice, checkInteger, checkPositive, checkShare } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
-import { dot } from "../core/numbers.ts";
-import { rowsOf, stackRows, type Tensor } from "../core/tensor.ts";
+import { stackRows } from "../core/tensor.ts";
+import { absorbScaling } from "../nn/absorb.ts";
 import { crossEntropy } from "../nn/losses.ts";
 import { adamW } from "../nn/optimisers.ts";
 import { cosineDecay, type Schedule, stepDecay } from "../nn/schedules.ts";
@@ -11,7 +11,7 @@ import type { Metrics, Task } from "../nn/training/step.ts";
 import { train } from "../nn/training/train.ts";
 import { digestOf, type Weights } from "../nn/weights.ts";
 import { macroRocArea } from "../stats/roc.ts";
-import { fitScaling, type Scaling, standardise } from "../stats/scaling.ts";
+import { fitScaling, standardise } from "../stats/scaling.ts";
 import { HEAD_ARCHITECTURE, type HeadConfig, headLayers, loadHeads } from "./heads.ts";
 
 export interface HeadRecipe {
@@ -80,16 +80,6 @@ function classWeightsOf(
   );
 }
 
-/** A head learns on standardised embeddings. Folding that into its first layer leaves a plain head. */
-function absorb({ means, deviations }: Scaling, head: Weights): Weights {
-  const [weight, bias] = ["fc1.weight", "fc1.bias"].map((name) => head.tensors.get(name) as Tensor);
-  const rows = rowsOf(weight).map((row) => row.map((value, j) => value / deviations[j]));
-  const tensors = new Map(head.tensors)
-    .set("fc1.weight", stackRows(rows, means.length))
-    .set("fc1.bias", { ...bias, data: bias.data.map((value, i) => value - dot(rows[i], means)) });
-  return { ...head, tensors };
-}
-
 async function scoreHead(head: Weights, examples: readonly Example[]): Promise<Metrics> {
   const heads = await loadHeads([head], { device: "cpu" });
   const embeddings = stackRows(
@@ -130,7 +120,10 @@ export async function fitHead(
     },
   };
   const config = { ...HEAD_ARCHITECTURE, ...about };
-  const finish = (weights: Weights): Weights => ({ ...absorb(scaling, weights), config });
+  const finish = (weights: Weights): Weights => ({
+    ...absorbScaling(weights, ["fc1"], scaling),
+    config,
+  });
   // Each recipe and each set of labels has a folder of its own, so that only the same training resumes.
   const run = await digestOf(
     [config, recipe, options.seed],

@@ -7,7 +7,9 @@ import { VERSION } from "../core/package.ts";
 import { addCells } from "./commands/cells.ts";
 import { addEmbed } from "./commands/embed.ts";
 import { addInfo } from "./commands/info.ts";
+import { addMil } from "./commands/mil.ts";
 import { addModels } from "./commands/models.ts";
+import { addMultimodal } from "./commands/multimodal.ts";
 import { addNuclei } from "./commands/nuclei.ts";
 import { addQc } from "./commands/qc.ts";
 import { addRegion } from "./commands/region.ts";
@@ -36,6 +38,8 @@ for (const add of [
   addCells,
   addSearch,
   addSish,
+  addMil,
+  addMultimodal,
   addModels,
   addSynthesize,
 ]) {

@@ -11,8 +11,10 @@ import { linkToDisk } from "./hdf5-disk.ts";
 /** A bigint is stored as int64, and a number as float64. */
 export type Hdf5Attribute = string | number | bigint | Float64Array | BigInt64Array;
 
-export interface Hdf5Dataset {
-  readonly data: BigInt64Array | Int32Array | Float32Array;
+type Numbers = BigInt64Array | Int32Array | Float32Array;
+
+export interface Hdf5Dataset<Data extends Numbers | string[] = Numbers | string[]> {
+  readonly data: Data;
   readonly shape: readonly number[];
   readonly attributes: Readonly<Record<string, Hdf5Attribute>>;
 }
@@ -20,7 +22,7 @@ export interface Hdf5Dataset {
 /** An HDF5 file that appears under its name only once it is committed. */
 export interface PendingHdf5 {
   /** Writes whole rows, of the dataset's own type, to the disk. Keeps nothing of `data`. */
-  appendRows(name: string, data: Hdf5Dataset["data"]): void;
+  appendRows(name: string, data: Numbers): void;
   commit(): Promise<void>;
   /** Drops the file, unless it was committed. */
   discard(): Promise<void>;
@@ -55,7 +57,7 @@ function withClockStopped<T>(work: () => T): T {
 
 function addDataset(file: Hdf5File, name: string, { data, shape, attributes }: Hdf5Dataset): void {
   const rowShape = shape.slice(1);
-  const rowBytes = countOf(rowShape) * data.BYTES_PER_ELEMENT;
+  const rowBytes = countOf(rowShape) * (Array.isArray(data) ? 16 : data.BYTES_PER_ELEMENT);
   const chunkRows = clamp(Math.floor(CHUNK_BYTES / rowBytes), 1, MAX_CHUNK_ROWS);
   const layout = {
     shape: [...shape],
@@ -95,8 +97,8 @@ export async function encodeHdf5(
 function checkRows(
   path: string,
   name: string,
-  first: Hdf5Dataset | undefined,
-  data: Hdf5Dataset["data"],
+  first: Hdf5Dataset<Numbers> | undefined,
+  data: Numbers,
 ): void {
   const refusal = (reason: string): HistoloomError =>
     new HistoloomError("invalid-argument", `Cannot add rows to "${name}" in ${path}: ${reason}.`);
@@ -108,7 +110,7 @@ function checkRows(
   }
 }
 
-function growDataset(dataset: Dataset, data: Hdf5Dataset["data"]): void {
+function growDataset(dataset: Dataset, data: Numbers): void {
   const [start, ...rowShape] = dataset.shape as number[];
   const end = start + data.length / countOf(rowShape);
   dataset.resize([end, ...rowShape]);
@@ -121,7 +123,7 @@ function growDataset(dataset: Dataset, data: Hdf5Dataset["data"]): void {
  */
 export async function beginHdf5(
   path: string,
-  datasets: Readonly<Record<string, Hdf5Dataset>>,
+  datasets: Readonly<Record<string, Hdf5Dataset<Numbers>>>,
 ): Promise<PendingHdf5> {
   const { File, files } = await loadHdf5();
   const pending = await beginFile(path);
@@ -169,7 +171,7 @@ export async function beginHdf5(
     throw error;
   }
   return {
-    appendRows(name: string, data: Hdf5Dataset["data"]): void {
+    appendRows(name: string, data: Numbers): void {
       checkRows(path, name, Object.hasOwn(datasets, name) ? datasets[name] : undefined, data);
       if (data.length > 0) writing((file) => growDataset(file.get(name) as Dataset, data));
     },

@@ -50,7 +50,8 @@ export function isMissing(cell: string): boolean {
   return /^(#?N\/A|NA|NaN|null|)$/i.test(cell);
 }
 
-function keyOf(column: string): string {
+/** The form in which two spellings of a column are the same. */
+export function keyOf(column: string): string {
   return column
     .trim()
     .toLowerCase()

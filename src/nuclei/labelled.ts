@@ -1,15 +1,13 @@
 // Images with instance masks, for training and for scoring.
 
-import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import type { Labels, RgbImage } from "../core/raster.ts";
 import { readTable } from "../formats/table.ts";
 import { separatePieces } from "../imaging/pieces.ts";
 import { findImages, readImage, readLabels } from "../sources/image-files.ts";
 import { slideNameOf } from "../sources/open.ts";
-import { exists } from "../storage/file.ts";
 import { isFolder } from "../storage/listing.ts";
-import { resolveBeside } from "../storage/locations.ts";
+import { isPresent, joinLocation, resolveBeside } from "../storage/locations.ts";
 
 export interface LabelledImage {
   readonly image: string;
@@ -23,14 +21,14 @@ export function stemOf(location: string): string {
 
 async function pairByName(folder: string): Promise<LabelledImage[]> {
   const masks = new Map(
-    (await findImages([join(folder, "masks")])).map((mask) => [stemOf(mask), mask]),
+    (await findImages([joinLocation(folder, "masks")])).map((mask) => [stemOf(mask), mask]),
   );
-  return (await findImages([join(folder, "images")])).map((image) => {
+  return (await findImages([joinLocation(folder, "images")])).map((image) => {
     const mask = masks.get(stemOf(image));
     if (mask) return { image, mask };
     throw new HistoloomError(
       "not-found",
-      `${image} has no mask of the same name in ${join(folder, "masks")}.`,
+      `${image} has no mask of the same name in ${joinLocation(folder, "masks")}.`,
     );
   });
 }
@@ -63,8 +61,8 @@ async function pairByTable(location: string, split: string): Promise<LabelledIma
  */
 export async function findLabelled(set: string, split: string): Promise<LabelledImage[]> {
   if (!(await isFolder(set))) return pairByTable(set, split);
-  const table = join(set, "labels.csv");
-  return (await exists(table)) ? pairByTable(table, split) : pairByName(set);
+  const table = joinLocation(set, "labels.csv");
+  return (await isPresent(table)) ? pairByTable(table, split) : pairByName(set);
 }
 
 /** A mask of one value shows no instances, so its connected pieces are taken for them. */

@@ -3,10 +3,11 @@ import { checkInteger } from "../core/checks.ts";
 import type { Rect } from "../core/geometry.ts";
 import { groupBy } from "../core/groups.ts";
 import { clamp, dot, mean } from "../core/numbers.ts";
+import type { Patch } from "../encoders/patches.ts";
 import { CodeLists } from "./code-lists.ts";
 import { DATA, type Entry, type IndexManifest, requireManifest } from "./manifest.ts";
 import { codesOf, place, readSpace, type Space } from "./space.ts";
-import { asStored, type Patch, VectorFiles } from "./vectors.ts";
+import { asStored, VectorFiles } from "./vectors.ts";
 
 export interface Match {
   readonly entry: Entry;

@@ -4,15 +4,14 @@ import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, intersect, type Point, type Rect } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
 import { clamp } from "../core/numbers.ts";
-import { rowsOf } from "../core/tensor.ts";
 import { type Encoder, openEncoder } from "../encoders/encoder.ts";
 import { type EncoderOptions, hasChoice } from "../encoders/options.ts";
+import { embedPatches } from "../encoders/patches.ts";
 import { planPatches } from "../patches/plan.ts";
 import type { Slide } from "../sources/slide.ts";
 import { fitScaling } from "../stats/scaling.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
 import { checkEncoder, type IndexManifest } from "./manifest.ts";
-import type { Patch } from "./vectors.ts";
 
 export type Scale = NonNullable<IndexManifest["scale"]>;
 
@@ -20,7 +19,6 @@ export type Scale = NonNullable<IndexManifest["scale"]>;
 export const DEFAULT_SCALE: Scale = { mpp: 0.5, size: 256 };
 const MIN_TISSUE = 0.25;
 const MAX_IMAGE_PIXELS = 2048 ** 2;
-const PATCHES_AT_ONCE = 32;
 const MAX_REGION_GRID = 4;
 
 /** Anything smaller is taken whole, as one patch. */
@@ -52,33 +50,6 @@ export async function openIndexEncoder(
 
 export async function embedWhole(image: Slide, encoder: Encoder): Promise<Float32Array> {
   return (await encoder.encode([await image.readRegion({ ...boundsOf(image), rgb: true })])).data;
-}
-
-export async function embedPatches(
-  slide: Slide,
-  { corners, side }: { readonly corners: readonly Point[]; readonly side: number },
-  size: number,
-  encoder: Encoder,
-  advance?: (share: number) => void,
-): Promise<Patch[]> {
-  const patches: Patch[] = [];
-  for (let first = 0; first < corners.length; first += PATCHES_AT_ONCE) {
-    advance?.(first / corners.length);
-    const some = corners.slice(first, first + PATCHES_AT_ONCE);
-    const images = await Promise.all(
-      some.map(([x, y]) =>
-        slide.readResized(
-          { x, y, width: side, height: side },
-          { width: size, height: size },
-          { rgb: true },
-        ),
-      ),
-    );
-    patches.push(
-      ...rowsOf(await encoder.encode(images)).map((vector, i) => ({ corner: some[i], vector })),
-    );
-  }
-  return patches;
 }
 
 export async function tissuePatches(

@@ -5,13 +5,13 @@ import { roundTo } from "../core/numbers.ts";
 import type { RgbImage } from "../core/raster.ts";
 import type { Encoder } from "../encoders/encoder.ts";
 import { type EncoderIdentity, type EncoderOptions, hasChoice } from "../encoders/options.ts";
+import { embedPatches } from "../encoders/patches.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { absoluteLocation, displayNameOf } from "../storage/locations.ts";
 import { Archive, type Match, type MatchOptions, PATCHES_PER_SLIDE } from "./archive.ts";
 import {
   DEFAULT_SCALE,
-  embedPatches,
   embedRegion,
   embedWhole,
   isSlide,

@@ -3,18 +3,12 @@
 
 import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
-import type { Point } from "../core/geometry.ts";
+import type { Patch } from "../encoders/patches.ts";
 import { normalise } from "../stats/matrices.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import { openFile } from "../storage/file.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { DATA, type Entry } from "./manifest.ts";
-
-export interface Patch {
-  /** In level-0 pixels. */
-  readonly corner: Point;
-  readonly vector: Float32Array;
-}
 
 const CORNER_BYTES = 8;
 const OPEN_FILES = 64;

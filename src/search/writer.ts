@@ -1,6 +1,7 @@
 import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
+import type { Patch } from "../encoders/patches.ts";
 import { digestOf } from "../nn/weights.ts";
 import { createFolder, removePartialFiles, writeAtomically } from "../storage/atomic.ts";
 import { withLock } from "../storage/lock.ts";
@@ -14,7 +15,7 @@ import {
   type IndexManifest,
   readManifest,
 } from "./manifest.ts";
-import { encodePatches, type Patch } from "./vectors.ts";
+import { encodePatches } from "./vectors.ts";
 
 export type Description = Omit<Entry, "id" | "file" | "firstRow" | "patches">;
 

@@ -4,6 +4,7 @@ import { basename, join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { HistoloomError } from "../core/errors.ts";
 import { centroidsOf, readNucleiBlock } from "../study/nuclei-store.ts";
+import { listOverlays, overlayPathOf } from "../study/overlays.ts";
 import { FILES } from "../study/results.ts";
 import type { SlideFolder } from "../study/slide-folder.ts";
 import { REPORT, TABLE } from "../study/study.ts";
@@ -53,6 +54,15 @@ export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void
       sendFile(reply, resultsOf(params.id).pathOf(name)),
     );
   }
+
+  app.get<{ Params: { id: string } }>("/api/v1/item/:id/overlays", async ({ params }) => {
+    const { results } = catalogue.get(params.id);
+    return results ? listOverlays(results) : [];
+  });
+  app.get<{ Params: { id: string; overlay: string } }>(
+    "/api/v1/item/:id/overlays/:overlay(^[0-9a-f]+$)",
+    ({ params }, reply) => sendFile(reply, overlayPathOf(resultsOf(params.id), params.overlay)),
+  );
 
   app.get<{
     Params: { id: string; block: number };

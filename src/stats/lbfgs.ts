@@ -8,7 +8,6 @@ export interface Evaluation {
 }
 
 const MEMORY = 20;
-const MAX_ITERATIONS = 2000;
 const SMALLEST_STEP = 1e-14;
 
 interface Curvature {
@@ -38,6 +37,7 @@ export function minimise(
   evaluate: (point: Float64Array) => Evaluation,
   start: Float64Array,
   tolerance: number,
+  maxIterations: number = 2000,
 ): Float64Array {
   let point = start;
   let here = evaluate(point);
@@ -45,7 +45,7 @@ export function minimise(
   let scale = 1 / Math.max(1, Math.sqrt(dot(here.gradient, here.gradient)));
   for (
     let i = 0;
-    i < MAX_ITERATIONS && here.gradient.some((slope) => Math.abs(slope) > tolerance);
+    i < maxIterations && here.gradient.some((slope) => Math.abs(slope) > tolerance);
     i++
   ) {
     const direction = precondition(here.gradient, history, scale);

@@ -20,8 +20,9 @@ export interface LogisticOptions {
   readonly c?: number;
   /** Weigh each class by the inverse of its share. */
   readonly balanced?: boolean;
-  /** Default: one more than the largest label. */
-  readonly classes?: number;
+  /** Take the features as they are. */
+  readonly isScaled?: boolean;
+  readonly maxIterations?: number;
 }
 
 function logSoftmax(scores: readonly number[]): number[] {
@@ -45,8 +46,11 @@ export function fitLogistic(
   labels: readonly number[],
   options: LogisticOptions = {},
 ): LogisticModel {
-  const { c = 1, balanced, classes = 1 + labels.reduce((a, b) => Math.max(a, b), 1) } = options;
-  const scaling = fitScaling(rows);
+  const { c = 1, balanced, isScaled, maxIterations } = options;
+  const classes = 1 + labels.reduce((a, b) => Math.max(a, b), 1);
+  const scaling = isScaled
+    ? { means: range(rows[0].length).fill(0), deviations: range(rows[0].length).fill(1) }
+    : fitScaling(rows);
   // The last column is for the intercept.
   const examples = rows.map((row) => Float64Array.from([...standardise(row, scaling), 1]));
   const [{ length: width }] = examples;
@@ -71,7 +75,9 @@ export function fitLogistic(
     }
     return { value, gradient };
   }
-  const fitted = rowsIn(minimise(evaluate, new Float64Array(learned.length * width), 1e-4));
+  const fitted = rowsIn(
+    minimise(evaluate, new Float64Array(learned.length * width), 1e-4, maxIterations),
+  );
   return {
     means: [...scaling.means],
     deviations: [...scaling.deviations],

@@ -5,7 +5,12 @@ import { lazy } from "../core/lazy.ts";
 import { Random } from "../core/random.ts";
 import { boxOf } from "./quartiles.ts";
 
-const loadPlot = lazy(async () => {
+interface Plotting {
+  readonly Plot: typeof import("@observablehq/plot");
+  readonly document: ReturnType<typeof import("linkedom").parseHTML>["document"];
+}
+
+export const loadPlot = lazy(async (): Promise<Plotting> => {
   const [Plot, { parseHTML }] = await Promise.all([
     import("@observablehq/plot"),
     import("linkedom"),

@@ -8,7 +8,7 @@ export interface Box {
 }
 
 /** Interpolated linearly, as NumPy's are. */
-export function quantilesOf(values: readonly number[], shares: readonly number[]): number[] {
+export function quantilesOf(values: ArrayLike<number>, shares: readonly number[]): number[] {
   const sorted = Float64Array.from(values).sort();
   return shares.map((share) => {
     const place = share * (sorted.length - 1);

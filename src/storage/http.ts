@@ -1,10 +1,7 @@
-import { setTimeout as delay } from "node:timers/promises";
-import { HistoloomError, messageOf } from "../core/errors.ts";
+import { HistoloomError } from "../core/errors.ts";
 import { availableLength, type ByteSource } from "./byte-source.ts";
-
-const ATTEMPTS = 3;
-const FIRST_RETRY_MS = 200;
-const TIMEOUT_MS = 120_000;
+import { countTraffic } from "./remote-context.ts";
+import { REQUEST_TIMEOUT_MS, withRetries } from "./retries.ts";
 
 interface RangeReply {
   readonly bytes: Uint8Array;
@@ -22,25 +19,18 @@ function refusal(name: string, status: number): HistoloomError {
   return new HistoloomError(status === 404 ? "not-found" : "io", message);
 }
 
-async function fetchRange(url: string, name: string, range: string): Promise<RangeReply> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      const signal = AbortSignal.timeout(TIMEOUT_MS);
-      const response = await fetch(url, { headers: { range: `bytes=${range}` }, signal });
-      const { status, headers } = response;
-      if (status === 206) return { bytes: new Uint8Array(await response.arrayBuffer()), headers };
-      await response.body?.cancel();
-      if (status < 500 || attempt === ATTEMPTS) throw refusal(name, status);
-    } catch (cause) {
-      if (cause instanceof HistoloomError) throw cause;
-      if (attempt === ATTEMPTS) {
-        const reason = messageOf((cause as Error).cause ?? cause);
-        const message = `Cannot reach ${name}: ${reason}. Check the address and the network.`;
-        throw new HistoloomError("io", message, { cause });
-      }
-    }
-    await delay(FIRST_RETRY_MS * attempt);
-  }
+function fetchRange(url: string, name: string, range: string): Promise<RangeReply> {
+  return withRetries(name, async (isLast) => {
+    const response = await fetch(url, {
+      headers: { range: `bytes=${range}` },
+      signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+    });
+    const { status, headers } = response;
+    if (status === 206)
+      return { bytes: countTraffic(new Uint8Array(await response.arrayBuffer())), headers };
+    await response.body?.cancel();
+    throw status < 500 || isLast ? refusal(name, status) : new Error(`it answers ${status}`);
+  });
 }
 
 export async function openHttp(url: string, name: string): Promise<ByteSource> {

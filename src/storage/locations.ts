@@ -1,21 +1,43 @@
-import { basename, dirname, resolve } from "node:path";
-import { HistoloomError } from "../core/errors.ts";
+// A location is a path, an `http(s)://` address or an `s3://` address.
+
+import { basename, dirname, join, posix, resolve } from "node:path";
+import { HistoloomError, hasCode } from "../core/errors.ts";
 import type { ByteSource } from "./byte-source.ts";
-import { openFile } from "./file.ts";
+import { exists, openFile } from "./file.ts";
 import { openHttp } from "./http.ts";
+import { openS3 } from "./s3.ts";
+
+export function isHttp(location: string): boolean {
+  return /^https?:\/\//i.test(location);
+}
+
+export function isS3(location: string): boolean {
+  return /^s3:\/\//i.test(location);
+}
 
 export function isUrl(location: string): boolean {
-  return /^https?:\/\//i.test(location);
+  return isHttp(location) || isS3(location);
 }
 
 /** The query of a signed address is a secret, which messages and reports must not show. */
 export function displayNameOf(location: string): string {
-  return isUrl(location) ? location.replace(/[?#].*/, "") : location;
+  return isHttp(location) ? location.replace(/[?#].*/, "") : location;
 }
 
-/** Opens a path or an `http(s)://` address. */
 export function openBytes(location: string): Promise<ByteSource> {
-  return isUrl(location) ? openHttp(location, displayNameOf(location)) : openFile(location);
+  if (isS3(location)) return openS3(location);
+  return isHttp(location) ? openHttp(location, displayNameOf(location)) : openFile(location);
+}
+
+export async function isPresent(location: string): Promise<boolean> {
+  if (!isUrl(location)) return exists(location);
+  try {
+    await (await openBytes(location)).close();
+    return true;
+  } catch (error) {
+    if (hasCode(error, "not-found")) return false;
+    throw error;
+  }
 }
 
 /** A form of the location that means the same from any working directory. */
@@ -24,7 +46,7 @@ export function absoluteLocation(location: string): string {
 }
 
 export function fileNameOf(location: string): string {
-  if (!isUrl(location)) return basename(location);
+  if (!isHttp(location)) return basename(location);
   const encoded = basename(displayNameOf(location));
   try {
     return basename(decodeURIComponent(encoded));
@@ -45,9 +67,19 @@ export async function readBytes(location: string, maxBytes: number): Promise<Uin
   }
 }
 
+export function joinLocation(folder: string, ...names: readonly string[]): string {
+  if (!isUrl(folder)) return join(folder, ...names);
+  const parts = names.flatMap((name) => name.split("/")).filter(Boolean);
+  return [
+    folder.replace(/\/$/, ""),
+    ...(isHttp(folder) ? parts.map(encodeURIComponent) : parts),
+  ].join("/");
+}
+
 /** Where a path that is written in a file leads. */
 export function resolveBeside(file: string, path: string): string {
   if (isUrl(path)) return path;
   const portable = path.replaceAll("\\", "/");
-  return isUrl(file) ? new URL(portable, file).href : resolve(dirname(file), portable);
+  if (isS3(file)) return `s3://${posix.join(posix.dirname(file.slice("s3://".length)), portable)}`;
+  return isHttp(file) ? new URL(portable, file).href : resolve(dirname(file), portable);
 }

@@ -4,9 +4,9 @@ import { join, sep } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { type Encoder, openEncoder, portableChoice } from "../encoders/encoder.ts";
 import { type EncoderIdentity, type EncoderOptions, hasChoice } from "../encoders/options.ts";
+import { embedPatches, type Patch } from "../encoders/patches.ts";
 import {
   DEFAULT_SCALE,
-  embedPatches,
   embedWhole,
   encoderOptionsFor,
   isSlide,
@@ -14,7 +14,7 @@ import {
 } from "../search/features.ts";
 import { folderLabelOf, type Labeller, type LabelOptions, openLabeller } from "../search/labels.ts";
 import { checkEncoder, type Entry, readManifest, requireManifest } from "../search/manifest.ts";
-import { type Patch, patchesIn } from "../search/vectors.ts";
+import { patchesIn } from "../search/vectors.ts";
 import { changeIndex, type Description, type IndexWriter } from "../search/writer.ts";
 import { slideNameOf, withSlide } from "../sources/open.ts";
 import { exists } from "../storage/file.ts";

@@ -2,7 +2,7 @@
 
 import type { FeatureCollection } from "../../src/formats/geojson.ts";
 import { type Artefact, cssColourOf, FILES } from "../../src/study/results.ts";
-import { getJson, resultUrl } from "../api.ts";
+import { getJson, itemUrl, request, resultUrl } from "../api.ts";
 import { drawStretched, loadTinted, pathOf } from "./drawing.ts";
 import type { Overlay, OverlayHost } from "./overlay.ts";
 
@@ -30,5 +30,20 @@ export function artefactOverlay(
   return (context, view) => {
     context.globalAlpha = 0.45;
     if (mask) drawStretched(context, mask, slide, view);
+  };
+}
+
+/** A picture that is already coloured, such as an attention heatmap. */
+export function heatmapOverlay({ item, slide, signal, load }: OverlayHost, id: string): Overlay {
+  let heat: ImageBitmap | undefined;
+  const fetched = request(itemUrl(item, `overlays/${id}`), signal).then(async (reply) =>
+    createImageBitmap(await reply.blob()),
+  );
+  load(fetched, (picture) => {
+    heat = picture;
+  });
+  return (context, view) => {
+    context.globalAlpha = 0.5;
+    if (heat) drawStretched(context, heat, slide, view);
   };
 }

@@ -4,12 +4,14 @@ import type { Rect } from "../../src/core/geometry.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
 import { formatArea, formatCount, formatShare } from "../../src/study/figures.ts";
+import type { SlideOverlay } from "../../src/study/overlays.ts";
 import { FILES, LAYERS, type Layer } from "../../src/study/results.ts";
 import type { SlideRow } from "../../src/study/table.ts";
 import { itemUrl, resultUrl, titleOf, useJson } from "../api.ts";
 import { Figures, Status, Swatch } from "../parts.tsx";
 import { LIST_LINK, linkTo } from "../routes.ts";
 import { CellLegend } from "./cell-legend.tsx";
+import { HeatmapSwitches } from "./heatmap-switches.tsx";
 import { type Likeness, SimilarPanel } from "./similar-panel.tsx";
 import { Stage } from "./stage.tsx";
 import "./viewer.css";
@@ -127,6 +129,8 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
   const { value: metadata, error } = useJson<SlideMetadata>(itemUrl(item, "tiles"));
   // The choice carries over from slide to slide.
   const [chosen, setChosen] = useState<readonly Layer[]>(["tissue"]);
+  const [heatmap, setHeatmap] = useState<string>();
+  const { value: overlays = [] } = useJson<SlideOverlay[]>(itemUrl(item, "overlays"));
   const layers = useMemo(
     () => measuredLayers(row).filter((layer) => chosen.includes(layer)),
     [row, chosen],
@@ -143,6 +147,9 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
           {row?.warnings && <p class="reason">{row.warnings}</p>}
         </section>
         {isMeasured && <LayerSwitches row={row} chosen={chosen} onChange={setChosen} />}
+        {overlays.length > 0 && (
+          <HeatmapSwitches overlays={overlays} chosen={heatmap} onChange={setHeatmap} />
+        )}
         {layers.includes("nuclei") && <CellLegend item={item} />}
         {isSearchable && row?.status === "done" && (
           <section>
@@ -175,6 +182,7 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
           item={item}
           metadata={metadata}
           layers={layers}
+          heatmap={overlays.find(({ id }) => id === heatmap)?.id}
           focus={focus}
           onRegion={isPicking ? pick : undefined}
         />

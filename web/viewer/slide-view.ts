@@ -10,7 +10,7 @@ import { pathOf } from "./drawing.ts";
 import { nucleiOverlay } from "./nuclei-overlay.ts";
 import type { Overlay, OverlayHost, View } from "./overlay.ts";
 import { nucleusAt } from "./picking.ts";
-import { artefactOverlay, tissueOverlay } from "./slide-overlays.ts";
+import { artefactOverlay, heatmapOverlay, tissueOverlay } from "./slide-overlays.ts";
 
 export interface ViewEvents {
   /** Screen pixels per level-0 pixel. */
@@ -72,6 +72,7 @@ export class SlideView {
   /** An overlay is made, and so loaded, when it is first shown. */
   readonly #overlays = new Map<Layer, Overlay>();
   #shown: readonly Layer[] = [];
+  #heatmap: Overlay | undefined;
   #picked: Feature | undefined;
   #focus: Rect | undefined;
   #drawn: View | undefined;
@@ -110,6 +111,12 @@ export class SlideView {
       if (!this.#overlays.has(layer)) this.#overlays.set(layer, createOverlay(layer, this.#host));
     }
     this.#shown = layers;
+    this.#drawAfter(0);
+  }
+
+  /** It lies beneath the layers. */
+  showHeatmap(id: string | undefined): void {
+    this.#heatmap = id === undefined ? undefined : heatmapOverlay(this.#host, id);
     this.#drawAfter(0);
   }
 
@@ -208,9 +215,12 @@ export class SlideView {
     const context = canvas.getContext("2d") as CanvasRenderingContext2D;
     const scale = view.zoom * devicePixelRatio;
     context.setTransform(scale, 0, 0, scale, -view.rect.x * scale, -view.rect.y * scale);
-    for (const layer of this.#shown) {
+    for (const overlay of [
+      this.#heatmap,
+      ...this.#shown.map((layer) => this.#overlays.get(layer)),
+    ]) {
       context.save();
-      this.#overlays.get(layer)?.(context, view);
+      overlay?.(context, view);
       context.restore();
     }
     context.strokeStyle = "#ffe600";

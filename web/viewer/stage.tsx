@@ -14,12 +14,13 @@ interface Props {
   readonly item: Item;
   readonly metadata: SlideMetadata;
   readonly layers: readonly Layer[];
+  readonly heatmap?: string;
   readonly focus?: Rect;
   /** While it is given, the user selects a region. It hears of none if they give up. */
   onRegion?(region: Rect | undefined): void;
 }
 
-export function Stage({ item, metadata, layers, focus, onRegion }: Props): VNode {
+export function Stage({ item, metadata, layers, heatmap, focus, onRegion }: Props): VNode {
   const element = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<SlideView>();
   const [zoom, setZoom] = useState<number>();
@@ -34,6 +35,7 @@ export function Stage({ item, metadata, layers, focus, onRegion }: Props): VNode
     return () => created.destroy();
   }, [item, metadata]);
   useEffect(() => view?.show(layers), [view, layers]);
+  useEffect(() => view?.showHeatmap(heatmap), [view, heatmap]);
   useEffect(() => view?.goTo(focus), [view, focus]);
   useEffect(() => view?.highlight(nucleus), [view, nucleus]);
 

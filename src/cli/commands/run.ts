@@ -78,7 +78,7 @@ export function addRun(program: Command): void {
     "find tissue, patches, artefacts, nuclei and features in slides, and write a study",
     "run slides/ -o study --mpp 0.25",
   )
-    .argument("<slides...>", "files, folders or http(s) addresses")
+    .argument("<slides...>", "files, folders or addresses: http(s)://, s3://")
     .requiredOption(
       "-o, --output <study>",
       "the study folder; an existing one is brought up to date",

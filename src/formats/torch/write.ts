@@ -1,6 +1,7 @@
 import { checkInteger } from "../../core/checks.ts";
 import { HistoloomError } from "../../core/errors.ts";
-import { countOf, formatShape } from "../../core/tensor.ts";
+import { bytesOf } from "../../core/raster.ts";
+import { countOf, formatShape, type Tensor } from "../../core/tensor.ts";
 import { beginFile, type PendingFile } from "../../storage/atomic.ts";
 import { OP } from "./opcodes.ts";
 import { contiguousStrides } from "./views.ts";
@@ -19,7 +20,7 @@ function integer(value: number): Instructions {
 }
 
 function text(ascii: string): Instructions {
-  return [OP.BINUNICODE, ascii.length, 0, 0, 0, ...Buffer.from(ascii)];
+  return [OP.BINUNICODE, ...integer(ascii.length).slice(1), ...Buffer.from(ascii)];
 }
 
 function global(module: string, name: string): Instructions {
@@ -35,11 +36,11 @@ function call(callee: Instructions, args: readonly Instructions[]): Instructions
 }
 
 /** Keeps to the instructions that `torch.load(weights_only=True)` accepts. */
-function pickleTensor(shape: readonly number[]): Uint8Array {
+function tensorOf(shape: readonly number[], key: string): Instructions {
   const storageId = tuple([
     text("storage"),
     global("torch", "FloatStorage"),
-    text(STORAGE_KEY),
+    text(key),
     text("cpu"),
     integer(countOf(shape)),
   ]);
@@ -50,8 +51,38 @@ function pickleTensor(shape: readonly number[]): Uint8Array {
   const requiresGrad = [OP.NEWFALSE];
   const hooks = call(global("collections", "OrderedDict"), []);
   const rebuild = global("torch._utils", "_rebuild_tensor_v2");
-  const tensor = call(rebuild, [storage, offset, sizes, strides, requiresGrad, hooks]);
-  return Uint8Array.of(OP.PROTO, 2, ...tensor, OP.STOP);
+  return call(rebuild, [storage, offset, sizes, strides, requiresGrad, hooks]);
+}
+
+async function beginArchive(zip: ZipWriter, content: Instructions): Promise<void> {
+  await zip.beginEntry(`${FOLDER}/data.pkl`);
+  await zip.append(Uint8Array.from([OP.PROTO, 2, ...content, OP.STOP]));
+  await zip.beginEntry(`${FOLDER}/version`);
+  await zip.append(Buffer.from("3\n"));
+}
+
+/** Writes a file that `torch.load` reads as a state dictionary. */
+export async function writeTorchTensors(
+  path: string,
+  tensors: ReadonlyMap<string, Tensor>,
+): Promise<void> {
+  const items = [...tensors].flatMap(([name, { shape }], key) => [
+    ...text(name),
+    ...tensorOf(shape, String(key)),
+  ]);
+  const file = await beginFile(path);
+  try {
+    const zip = new ZipWriter(file);
+    await beginArchive(zip, [OP.EMPTY_DICT, OP.MARK, ...items, OP.SETITEMS]);
+    for (const [key, { data }] of [...tensors.values()].entries()) {
+      await zip.beginEntry(`${FOLDER}/data/${key}`);
+      await zip.append(bytesOf(data));
+    }
+    await zip.finish();
+    await file.commit();
+  } finally {
+    await file.discard();
+  }
 }
 
 /**
@@ -67,10 +98,7 @@ export async function beginTorchTensor(
   const file = await beginFile(path);
   const zip = new ZipWriter(file);
   try {
-    await zip.beginEntry(`${FOLDER}/data.pkl`);
-    await zip.append(pickleTensor(shape));
-    await zip.beginEntry(`${FOLDER}/version`);
-    await zip.append(Buffer.from("3\n"));
+    await beginArchive(zip, tensorOf(shape, STORAGE_KEY));
     await zip.beginEntry(`${FOLDER}/data/${STORAGE_KEY}`);
   } catch (error) {
     await file.discard();

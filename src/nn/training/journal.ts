@@ -34,6 +34,8 @@ export interface Selection {
   readonly metric?: string;
   /** Default `min`. */
   readonly goal?: "min" | "max";
+  /** Keep the last weights, and validate only for the curves. */
+  readonly latest?: boolean;
 }
 
 export const EMPTY_TALLY: Tally = { weight: 0, sums: {} };
@@ -68,7 +70,7 @@ export function recordEvaluation(
 ): boolean {
   const { step, seconds, pending, history, best } = journal;
   const rival = best === null ? undefined : history[best].validation;
-  const score = validation && scoreOf(validation, selection);
+  const score = validation && !selection.latest ? scoreOf(validation, selection) : undefined;
   const isBest = score === undefined || rival === undefined || score > scoreOf(rival, selection);
   if (isBest) journal.best = history.length;
   history.push({ step, seconds, training: meansOf(pending), ...(validation && { validation }) });

@@ -34,6 +34,8 @@ export interface TrainOptions extends DeviceOptions {
   readonly select?: Selection;
   /** Stop after this many evaluations without a new best. */
   readonly patience?: number;
+  /** Patience never ends a training before this step. */
+  readonly minSteps?: number;
   /** Weights to start from, by the scope that they fill; `""` is the whole model. */
   readonly initial?: Readonly<Record<string, Weights>>;
   /** JSON that describes the model and its recipe. It is saved with the weights. */

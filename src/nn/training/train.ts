@@ -108,9 +108,10 @@ class Sitting {
   }
 
   #stopReason(reservedSeconds: number = 0): StopReason | undefined {
-    const { steps, maxMinutes, patience } = this.#options;
+    const { steps, maxMinutes, patience, minSteps = 0 } = this.#options;
     if (this.#journal.step >= steps) return "steps";
-    if (evaluationsSinceBest(this.#journal) >= patience) return "patience";
+    if (this.#journal.step >= minSteps && evaluationsSinceBest(this.#journal) >= patience)
+      return "patience";
     return this.#journal.seconds + reservedSeconds >= 60 * maxMinutes ? "time" : undefined;
   }
 

@@ -2,7 +2,7 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { HistoloomError, messageOf } from "../../core/errors.ts";
-import { isUrl } from "../locations.ts";
+import { isHttp } from "../locations.ts";
 
 const ATTEMPTS = 5;
 const FIRST_RETRY_MS = 250;
@@ -125,7 +125,7 @@ export class HubClient {
       const location = response.headers.get("location");
       if (!location || !URL.canParse(location, url)) break;
       url = new URL(location, url);
-      if (!isUrl(url.href) || url.username || url.password) break;
+      if (!isHttp(url.href) || url.username || url.password) break;
     }
     const message = `Cannot fetch ${subject}: the redirects of ${endpoint} lead nowhere. Check the hub's address.`;
     throw new HistoloomError("io", message);

@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { HistoloomError } from "../../core/errors.ts";
 import { readText } from "../file.ts";
-import { isUrl } from "../locations.ts";
+import { isHttp } from "../locations.ts";
 
 const PUBLIC_HUB = "https://huggingface.co";
 
@@ -30,7 +30,7 @@ export function homeFolder(): string {
 /** The hub's address, with no slash at the end. */
 export function endpointOf(given: string | undefined): string {
   const endpoint = given ?? (process.env.HF_ENDPOINT || PUBLIC_HUB);
-  const url = isUrl(endpoint) && URL.canParse(endpoint) ? new URL(endpoint) : undefined;
+  const url = isHttp(endpoint) && URL.canParse(endpoint) ? new URL(endpoint) : undefined;
   // The address is left out of the message, as it may hold a password.
   if (url === undefined || url.href !== url.origin + url.pathname) {
     throw new HistoloomError(

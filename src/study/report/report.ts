@@ -2,12 +2,12 @@
 
 import { html, type Markup } from "../../core/html.ts";
 import { VERSION } from "../../core/package.ts";
+import { REPORT_STYLE } from "../../core/report-style.ts";
 import { plotHistogram } from "../../stats/plots.ts";
 import { cohortTotals, formatArea, formatCount, formatShare, worstFirst } from "../figures.ts";
 import { ARTEFACTS, cssColourOf, FILES, LAYERS, type Layer } from "../results.ts";
 import type { Study } from "../study.ts";
 import type { SlideRow } from "../table.ts";
-import { STYLE } from "./style.ts";
 
 /** Keeps the report of a large cohort to about 15 MB. The table still lists every slide. */
 const MAX_PICTURED_SLIDES = 200;
@@ -130,7 +130,7 @@ export async function renderReport(study: Study, rows: readonly SlideRow[]): Pro
   <meta charset="utf-8">
   <meta name="viewport" content="width=device-width, initial-scale=1">
   <title>Cohort report</title>
-  <style>${STYLE}</style>
+  <style>${REPORT_STYLE}</style>
 </head>
 <body>
   <h1>Cohort report</h1>

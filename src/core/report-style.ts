@@ -1,6 +1,6 @@
-import { Markup } from "../../core/html.ts";
+import { Markup } from "./html.ts";
 
-export const STYLE = new Markup(`
+export const REPORT_STYLE = new Markup(`
 :root { color: #1f2430; background: #f6f5f8; font: 15px/1.45 system-ui, sans-serif; }
 body { max-width: 1180px; margin: 0 auto; padding: 32px 24px 64px; }
 h1 { margin: 0; font-size: 28px; overflow-wrap: anywhere; }

@@ -1,0 +1,67 @@
+// What the commands of `mil` share.
+
+import { type Command, Option } from "commander";
+import type { TrainingWatchers } from "../mil/train-folds.ts";
+import { numberOption, parseList } from "./options.ts";
+import { formatColumns } from "./output.ts";
+import { withProgress } from "./progress.ts";
+
+export function addCohortOptions(command: Command): Command {
+  return command
+    .option(
+      "--csv <table>",
+      "with slide_id, the labels, and where they apply case_id and stain_type",
+    )
+    .option("--task <name>", "kidney-mtl is a preset; any other name only names folders")
+    .option(
+      "--label <column[=classes]>",
+      "a column to predict; repeatable (default: inferred)",
+      (text, earlier: string[] = []) => [...earlier, text],
+    )
+    .option(
+      "--stains <names>",
+      "in the order of their encoders, with commas (default: the table's)",
+      parseList,
+    )
+    .option("--patient-level", "make one bag of a patient's slides")
+    .option("--no-patient-level", "make a bag of each slide");
+}
+
+export function addFoldOptions(command: Command, usualFolds: string): Command {
+  return command
+    .addOption(numberOption("-k, --k <n>", `folds (default: ${usualFolds})`))
+    .addOption(numberOption("--k-start <fold>", "the first to take"))
+    .addOption(numberOption("--k-end <fold>", "the one after the last"))
+    .option("--data-root-dir <folder>", "where the features lie")
+    .option("--results-dir <folder>", "(default: results)");
+}
+
+/** Accepts flags of MANTA's that change nothing here. */
+export function addIdleOptions(command: Command, flags: readonly string[]): Command {
+  for (const flag of ["--mtl", "--log-data", ...flags])
+    command.addOption(new Option(flag).hideHelp());
+  return command.addOption(new Option("--model-type <kind>").choices(["attention_mil"]).hideHelp());
+}
+
+export function watching<T>(work: (watchers: TrainingWatchers) => Promise<T>): Promise<T> {
+  return withProgress((progress) =>
+    work({
+      onProgress: (...report) => progress.update(...report),
+      onWarning: (warning) => progress.say(`warning: ${warning}`),
+    }),
+  );
+}
+
+export function formatFolds({
+  folder,
+  summary,
+}: {
+  folder: string;
+  summary: readonly Readonly<Record<string, number>>[];
+}): string {
+  const rows = Object.keys(summary[0]).map((name) => [
+    name,
+    ...summary.map((row) => (name === "folds" ? String(row[name]) : row[name])),
+  ]);
+  return `${formatColumns(rows)}\n\nResults in ${folder}`;
+}

@@ -1,0 +1,78 @@
+// A cohort's features, and as far as they are known the slides that those came from.
+
+import { HistoloomError } from "../core/errors.ts";
+import type { Point } from "../core/geometry.ts";
+import type { RgbImage } from "../core/raster.ts";
+import { rowsOf, toFloat32 } from "../core/tensor.ts";
+import type { EncoderOptions } from "../encoders/options.ts";
+import { readHdf5 } from "../formats/hdf5-reader.ts";
+import type { Slide } from "../sources/slide.ts";
+import type { Description } from "./experiment.ts";
+import type { FeatureStore } from "./feature-store.ts";
+
+export interface SourceSlide {
+  readonly location: string;
+  readonly mpp?: number;
+  /** Of its patches, in level-0 pixels. */
+  readonly side?: number;
+  /** Shows a picture, stretched over the slide, in the viewer. */
+  saveOverlay?(name: string, png: Uint8Array): Promise<void>;
+}
+
+export interface Source {
+  readonly root: string;
+  readonly slides: ReadonlyMap<string, SourceSlide>;
+  readonly encoder?: Description["encoder"] & {
+    readonly options: EncoderOptions;
+    readonly patchSize: number;
+  };
+}
+
+export interface Grid {
+  readonly corners: readonly Point[];
+  readonly side: number;
+}
+
+const USUAL_SIDE = 256;
+
+/** Where a slide's patches lie, from the `coords` beside its features. */
+export async function readGrid(
+  store: FeatureStore,
+  id: string,
+  slide: Slide,
+  known: SourceSlide,
+): Promise<Grid> {
+  const file = await store.locate(id, [".h5"]);
+  const contents = file === undefined ? undefined : await readHdf5(file, ["coords"]);
+  const coords = contents?.tensors.get("coords");
+  if (!contents || coords?.shape[1] !== 2)
+    throw new HistoloomError(
+      "not-found",
+      `${store.root} has no .h5 with the coords of ${id}, so its patches cannot be placed.`,
+    );
+  const [atLevel0, size = USUAL_SIDE, level = 0] = [
+    "patch_size_level0",
+    "patch_size",
+    "patch_level",
+  ].map((name) => contents.attributes.get(`coords.${name}`) as number | bigint | undefined);
+  const recorded = Number(
+    atLevel0 ?? Number(size) * (slide.levels[Number(level)]?.downsample ?? 1),
+  );
+  return {
+    corners: rowsOf(toFloat32(coords)).map(([x, y]) => [x, y]),
+    side: known.side ?? Math.round(recorded),
+  };
+}
+
+export function readPatch(
+  slide: Slide,
+  [x, y]: Point,
+  side: number,
+  size: number,
+): Promise<RgbImage> {
+  return slide.readResized(
+    { x, y, width: side, height: side },
+    { width: size, height: size },
+    { rgb: true },
+  );
+}

@@ -1,0 +1,78 @@
+// Multiple-instance learning on a study, or on any folder of features.
+
+import { crossValidateBags, type MilOptions, type MilResult } from "../mil/cross-validate.ts";
+import { drawHeatmaps, type HeatmapOptions, type Heatmaps } from "../mil/heatmap.ts";
+import { type MilPredictOptions, predictBags } from "../mil/predict.ts";
+import type { Source, SourceSlide } from "../mil/source.ts";
+import type { Row } from "../mil/tables.ts";
+import { slideNameOf } from "../sources/open.ts";
+import { findSlides } from "./inputs.ts";
+import { saveOverlay } from "./overlays.ts";
+import { Study } from "./study.ts";
+
+interface SlideOptions {
+  /** For features that are no study's: the folder of their slides, if pictures are wanted. */
+  readonly slides?: string;
+  /** The side of their patches in level-0 pixels, if the features do not record it. */
+  readonly patchSide?: number;
+}
+
+async function sourceOf(
+  root: string,
+  { slides: folder, patchSide: side }: SlideOptions = {},
+): Promise<Source> {
+  const study = await Study.open(root);
+  const slides = new Map<string, SourceSlide>();
+  for (const location of folder === undefined ? [] : await findSlides([folder]))
+    slides.set(slideNameOf(location), { location, side });
+  if (study === undefined) return { root, slides };
+  for (const { id, location } of study.manifest.slides) {
+    const results = study.folderOf(id);
+    const { image, steps } = await results.readRecord();
+    slides.set(id, {
+      location: slides.get(id)?.location ?? location,
+      mpp: image?.mpp ?? undefined,
+      side: steps.patches?.summary.footprint,
+      saveOverlay: (task, png) => saveOverlay(results, `Attention: ${task}`, png),
+    });
+  }
+  const { features, patchSize } = study.manifest.settings;
+  return {
+    root,
+    slides,
+    encoder: features && { ...features.identity, options: features.options, patchSize },
+  };
+}
+
+/**
+ * Infers the tasks from a table, cross-validates by patient, and writes the models and a report to
+ * `folder`. A study's slides also get their attention as overlays for the viewer.
+ *
+ * @param features A study, or a folder of feature files.
+ */
+export async function crossValidateMil(
+  features: string,
+  folder: string,
+  options: MilOptions & SlideOptions,
+): Promise<MilResult> {
+  return crossValidateBags(await sourceOf(features, options), folder, options);
+}
+
+/** @param model A folder of folds, whose probabilities are averaged, or one checkpoint. */
+export async function predictMil(
+  model: string,
+  features: string,
+  output: string,
+  options: MilPredictOptions = {},
+): Promise<Row[]> {
+  return predictBags(model, await sourceOf(features), output, options);
+}
+
+export async function drawMilHeatmaps(
+  model: string,
+  features: string,
+  folder: string,
+  options: HeatmapOptions & SlideOptions = {},
+): Promise<Heatmaps[]> {
+  return drawHeatmaps(model, await sourceOf(features, options), folder, options);
+}

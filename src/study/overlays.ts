@@ -1,0 +1,36 @@
+// Pictures that other commands lay over a study's slides, such as attention heatmaps.
+
+import { createHash } from "node:crypto";
+import { writeAtomically, writeJson } from "../storage/atomic.ts";
+import { readJson } from "../storage/file.ts";
+import type { SlideFolder } from "./slide-folder.ts";
+
+export interface SlideOverlay {
+  readonly id: string;
+  readonly name: string;
+}
+
+const LIST = "overlays.json";
+
+export async function listOverlays(folder: SlideFolder): Promise<SlideOverlay[]> {
+  return (await readJson<SlideOverlay[]>(folder.pathOf(LIST))) ?? [];
+}
+
+/** @param id Hexadecimal. */
+export function overlayPathOf(folder: SlideFolder, id: string): string {
+  return folder.pathOf(`overlay-${id}.png`);
+}
+
+/** It replaces any overlay of that name. */
+export async function saveOverlay(
+  folder: SlideFolder,
+  name: string,
+  png: Uint8Array,
+): Promise<void> {
+  const id = createHash("sha256").update(name).digest("hex").slice(0, 12);
+  await writeAtomically(overlayPathOf(folder, id), png);
+  await writeJson(folder.pathOf(LIST), [
+    ...(await listOverlays(folder)).filter((other) => other.id !== id),
+    { id, name },
+  ]);
+}
