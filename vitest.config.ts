@@ -4,6 +4,8 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     env: { ORT_DISABLE_TELEMETRY: "1", AWS_EC2_METADATA_DISABLED: "true" },
+    // The default leaves a core idle, which on a small machine is half of them.
+    maxWorkers: "100%",
     testTimeout: 120_000,
     hookTimeout: 240_000,
   },

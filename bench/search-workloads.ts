@@ -7,7 +7,9 @@ import { arrangeCodes } from "../src/search/code-clusters.ts";
 import { CODE_BYTES, CodeLists } from "../src/search/code-lists.ts";
 
 const [workload, stem] = process.argv.slice(2);
-const megabytes = (): number => process.resourceUsage().maxRSS / 1000;
+/** The peak. `maxRSS` would start from that of the process that started this one. */
+const megabytes = (): number =>
+  Number(/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))?.[1]) / 1000;
 
 function build(): object {
   const records = readFileSync(`${stem}.records`);

@@ -3,7 +3,6 @@
 
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import {
-  areaOf,
   boundsOf,
   contains,
   expand,
@@ -23,7 +22,7 @@ import { valuesUnder } from "../imaging/thresholds.ts";
 import { haematoxylinOf, PRESET_MPP, PRESETS } from "../nuclei/classical.ts";
 import { SCALE_TOLERANCE } from "../sources/levels.ts";
 import type { Slide } from "../sources/slide.ts";
-import { detectTissue } from "../tissue/detect.ts";
+import { findSlideTissue } from "../tissue/overview.ts";
 import { analyseField } from "./field.ts";
 import { type Job, saveOverlays, shapesOf } from "./job.ts";
 import { STANDARD_TILE_UM2 } from "./layout.ts";
@@ -33,7 +32,6 @@ import type { Survey } from "./object-tables.ts";
 const CORE_SIDE = 1024;
 const MARGIN = 128;
 
-const OVERVIEW = { mpp: 8, minSide: 1024, maxPixels: 6e6 };
 const SAMPLES = { side: 128, count: 128 };
 /** Beyond this, the smallest nucleus is under four pixels across. */
 const COARSEST_MPP = 1.3;
@@ -47,16 +45,6 @@ interface View {
   read(rect: Rect): Promise<RgbImage>;
 }
 
-async function findTissue(slide: Slide): Promise<Mask> {
-  const longSide = Math.max(slide.width, slide.height);
-  const wanted = Math.min(OVERVIEW.mpp / slide.requireMpp(), longSide / OVERVIEW.minSide);
-  const downsample = Math.max(1, wanted, Math.sqrt(areaOf(slide) / OVERVIEW.maxPixels));
-  const overview = await slide.readResized(boundsOf(slide), reducedSize(slide, downsample), {
-    rgb: true,
-  });
-  return detectTissue(overview, { mpp: slide.requireMpp() * downsample }).tissue;
-}
-
 async function viewOf(slide: Slide, wantedMpp: number): Promise<View> {
   if (slide.requireMpp() > COARSEST_MPP) {
     const message = `${slide.name} has ${slide.mpp} µm per pixel, too coarse to show nuclei. Use a scan at 10× or more.`;
@@ -67,7 +55,7 @@ async function viewOf(slide: Slide, wantedMpp: number): Promise<View> {
   return {
     mpp: downsample === 1 ? slide.requireMpp() : wantedMpp,
     extent: reducedSize(slide, downsample),
-    tissue: await findTissue(slide),
+    tissue: (await findSlideTissue(slide)).tissue,
     read: (rect) => slide.readScaled(downsample, rect, { rgb: true }),
   };
 }

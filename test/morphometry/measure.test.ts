@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { encodeImage } from "../../src/formats/images.ts";
+import { resize } from "../../src/imaging/resample.ts";
 import { measureNuclei } from "../../src/morphometry/measure.ts";
 import { measureWholeSlide } from "../../src/morphometry/whole-slide.ts";
 import { haematoxylinOf, pigmentOf } from "../../src/nuclei/classical.ts";
@@ -12,6 +13,7 @@ import { describeFiles, readJsonFile, temporaryFolder } from "../support/files.t
 import { largestDifference, noise, paintImage, readRgb, syntheticTiff } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
+import { buildTiff, jpegPage, resolution } from "../support/tiff.ts";
 import { column, readTsv } from "./support.ts";
 
 const temp = temporaryFolder();
@@ -160,8 +162,13 @@ test("a bad tile or slide stops no other, and workers change no byte", async () 
 });
 
 test("a damaged part of a slide costs only the tiles that need it", async () => {
-  const bytes = await syntheticTiff({ width: 2400, height: 400 });
-  bytes.fill(0, 8, 200);
+  const { image } = drawSlide({ width: 2400, height: 400 }, "none", 1);
+  const [page, half] = await Promise.all(
+    [image, resize(image, { width: 1200, height: 200 })].map((level) =>
+      jpegPage(level, 256, resolution(0.5)),
+    ),
+  );
+  const bytes = buildTiff([{ ...page, tiles: page.tiles.with(0, new Uint8Array(200)) }, half]);
   const [slide] = await measureNuclei([temp.write("damaged.tif", bytes)], temp("damaged"), {
     overlays: false,
   });
