@@ -12,6 +12,7 @@ import { detectTissue } from "../src/tissue/detect.ts";
 import { cells } from "./cell-accuracy.ts";
 import { encoders } from "./encoder-accuracy.ts";
 import { type Example, examplesOf } from "./labelled.ts";
+import { milCells, milClassic, milFusions } from "./mil-accuracy.ts";
 import { nuclei } from "./nuclei-accuracy.ts";
 import { search } from "./search-accuracy.ts";
 import { trainer } from "./trainer-accuracy.ts";
@@ -43,4 +44,4 @@ async function quality(): Promise<void> {
   );
 }
 
-await runChosen({ quality, nuclei, cells, encoders, search, trainer });
+await runChosen({ quality, nuclei, cells, encoders, search, trainer, "mil-classic": milClassic, "mil-cells": milCells, "mil-fusions": milFusions });
