@@ -6,6 +6,7 @@ import { z } from "zod";
 import { HistoloomError } from "../core/errors.ts";
 import { POOLINGS } from "../encoders/options.ts";
 import { conform, readDocument } from "../formats/documents.ts";
+import { writeAtomically } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
 
 export const INDEX_MANIFEST = "index.json";
@@ -74,6 +75,11 @@ export async function readManifest(folder: string): Promise<IndexManifest | unde
     return conform(document, MANIFEST, path, "a search index");
   const message = `${path} has format ${document.formatVersion}, from a newer Histoloom. Update Histoloom to open it.`;
   throw new HistoloomError("unsupported", message);
+}
+
+/** In the schema's order of keys, so that an index that was only opened keeps its bytes. */
+export function writeManifest(folder: string, manifest: IndexManifest): Promise<void> {
+  return writeAtomically(join(folder, INDEX_MANIFEST), JSON.stringify(MANIFEST.parse(manifest)));
 }
 
 export async function requireManifest(folder: string): Promise<IndexManifest> {

@@ -10,9 +10,9 @@ import {
   DATA,
   type Entry,
   INDEX_FORMAT_VERSION,
-  INDEX_MANIFEST,
   type IndexManifest,
   readManifest,
+  writeManifest,
 } from "./manifest.ts";
 import { encodePatches, type Patch } from "./vectors.ts";
 
@@ -86,7 +86,7 @@ export class IndexWriter {
   async commit(): Promise<void> {
     await this.#writePending();
     this.#manifest = { ...this.#manifest, entries: this.entries };
-    await writeAtomically(join(this.#folder, INDEX_MANIFEST), JSON.stringify(this.#manifest));
+    await writeManifest(this.#folder, this.#manifest);
     this.#committedAt = performance.now();
   }
 

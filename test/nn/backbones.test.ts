@@ -42,8 +42,10 @@ def truncated(model):
     return torch.nn.Sequential(*list(model.children())[:7])(images).mean((2, 3))
 
 results, seen = {"images": images}, []
+cuts = {"trunc": truncated, "norm5": lambda model: model.features(images).mean((2, 3))}
 for name in names:
-    save(name, getattr(torchvision.models, name.replace("_trunc", ""))(), truncated if "trunc" in name else pooled)
+    stem, _, cut = name.rpartition("_")
+    save(name, getattr(torchvision.models, stem if cut in cuts else name)(), cuts.get(cut, pooled))
 save("dilated", torchvision.models.resnet50(replace_stride_with_dilation=[False, False, True]), pooled)
 torch.save(results, f"{folder}/results.pt")`;
 
