@@ -44,4 +44,14 @@ async function quality(): Promise<void> {
   );
 }
 
-await runChosen({ quality, nuclei, cells, encoders, search, trainer, "mil-classic": milClassic, "mil-cells": milCells, "mil-fusions": milFusions });
+await runChosen({
+  quality,
+  nuclei,
+  cells,
+  encoders,
+  search,
+  trainer,
+  "mil-classic": milClassic,
+  "mil-cells": milCells,
+  "mil-fusions": milFusions,
+});

@@ -5,11 +5,9 @@ import { range } from "../src/core/groups.ts";
 import { mean } from "../src/core/numbers.ts";
 import { arrangeCodes } from "../src/search/code-clusters.ts";
 import { CODE_BYTES, CodeLists } from "../src/search/code-lists.ts";
+import { peakMegabytes } from "./peak-memory.ts";
 
 const [workload, stem] = process.argv.slice(2);
-/** The peak. `maxRSS` would start from that of the process that started this one. */
-const megabytes = (): number =>
-  Number(/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))?.[1]) / 1000;
 
 function build(): object {
   const records = readFileSync(`${stem}.records`);
@@ -18,7 +16,7 @@ function build(): object {
   writeFileSync(`${stem}.codes`, "");
   for (const part of parts) writeFileSync(`${stem}.codes`, part, { flag: "a" });
   writeFileSync(`${stem}.json`, JSON.stringify(shape));
-  return { seconds: (performance.now() - started) / 1000, megabytes: megabytes() };
+  return { seconds: (performance.now() - started) / 1000, megabytes: peakMegabytes() };
 }
 
 async function query(): Promise<object> {
@@ -57,7 +55,7 @@ async function query(): Promise<object> {
     openSeconds,
     recall,
     tenth: mean(exact.distances.map((found) => found[9])),
-    megabytes: megabytes(),
+    megabytes: peakMegabytes(),
   };
 }
 

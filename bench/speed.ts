@@ -3,6 +3,7 @@
 import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
+import { mil } from "./mil-speed.ts";
 import { features, inference, nuclei, training } from "./network-speed.ts";
 import { search } from "./search-speed.ts";
 import {
@@ -102,4 +103,4 @@ function scale(): void {
 }
 
 console.log(`${cpus()[0].model}, Node ${process.version}\n`);
-await runChosen({ reading, steps, scale, training, inference, features, nuclei, search });
+await runChosen({ reading, steps, scale, training, inference, features, nuclei, search, mil });

@@ -83,6 +83,7 @@ export async function decodeMetaImage(
     );
   if (/^([\\/]|\w+:)|(^|[\\/])\.\.([\\/]|$)/.test(dataFile))
     throw damagedVolume(name, `its data file ${dataFile} lies outside its folder`);
+  if (dataFile.includes("\0")) throw damagedVolume(name, "its header runs into its voxels");
   const size = numbersOf(["DimSize"], range(rank).fill(0));
   const [[channels], [skipped]] = [
     numbersOf(["ElementNumberOfChannels"], [1]),

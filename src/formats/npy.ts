@@ -8,6 +8,7 @@ import {
   decodeElements,
   type StoredType,
   storedBytesOf,
+  swapBytes,
 } from "./stored-tensors.ts";
 
 const DESCRIPTORS: Readonly<Record<ElementType, string>> = {
@@ -69,14 +70,15 @@ export async function readNpy(location: string): Promise<AnyTensor> {
   const lengthBytes = bytes[6] === 1 ? 2 : 4;
   const start = MAGIC.length + lengthBytes + bytes.readUIntLE(MAGIC.length, lengthBytes);
   const header = bytes.toString("latin1", 0, Math.min(start, 2 ** 16));
-  const type = STORED_TYPES.get(/'descr':\s*'[<|=](\w+)'/.exec(header)?.[1]);
+  const [, order, code] = /'descr':\s*'([<>|=])(\w+)'/.exec(header) ?? [];
+  const type = STORED_TYPES.get(code);
   const sizes = /'shape':\s*\(([\d,\sL]*)\)/.exec(header)?.[1];
-  if (type === undefined || sizes === undefined)
-    throw refusal("it holds objects, records or big-endian numbers");
+  if (type === undefined || sizes === undefined) throw refusal("it holds objects or records");
   const shape = sizes.match(/\d+/g)?.map(Number) ?? [];
   const end = start + countOf(shape) * storedBytesOf(type);
   if (end > bytes.length) throw refusal("it is truncated");
   const data = createElements(type, countOf(shape));
+  if (order === ">") swapBytes(bytes.subarray(start, end), type);
   decodeElements(bytes.subarray(start, end), type, data);
   return /'fortran_order':\s*True/.test(header) ? toRowMajor({ data, shape }) : { data, shape };
 }

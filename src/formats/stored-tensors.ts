@@ -120,3 +120,9 @@ export async function readElements(
   }
   return elements;
 }
+
+/** Turns big-endian elements into little-endian ones, in place. */
+export function swapBytes(bytes: Buffer, type: StoredType): void {
+  const bits = 8 * storedBytesOf(type);
+  if (bits > 8) bytes[`swap${bits as 16 | 32 | 64}`]();
+}

@@ -8,6 +8,7 @@ import {
   decodeElements,
   type StoredType,
   storedBytesOf,
+  swapBytes,
 } from "./stored-tensors.ts";
 
 export interface Volume {
@@ -51,8 +52,7 @@ export function decodeVoxels(
   const length = bytesOfVoxels(name, sizes, type);
   if (bytes.length < length) throw damagedVolume(name, "it is truncated");
   const stored = Buffer.from(bytes.buffer, bytes.byteOffset, length);
-  const bits = 8 * storedBytesOf(type);
-  if (isBigEndian && bits > 8) stored[`swap${bits as 16 | 32 | 64}`]();
+  if (isBigEndian) swapBytes(stored, type);
   const data = createElements(type, countOf(sizes));
   decodeElements(stored, type, data);
   return data;

@@ -5,8 +5,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { availableLength, type ByteSource } from "./byte-source.ts";
 
-const BLOCK_BYTES = 2 ** 15;
-const CACHED_BLOCKS = 512;
+const BLOCK_BYTES = 2 ** 13;
+const CACHED_BLOCKS = 2048;
 /** Larger reads pass the cache by, in parts that are cheap to try again. */
 const MAX_REQUEST_BYTES = 2 ** 23;
 const MAX_CACHED_READ_BYTES = 2 ** 20;

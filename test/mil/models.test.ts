@@ -1,6 +1,5 @@
-import { expect, test } from "vitest";
-import { packagePath } from "../../src/core/package.ts";
-import { readTensorFile } from "../../src/formats/tensor-files.ts";
+import { beforeAll, expect, test } from "vitest";
+import { readTensorFile } from "../../src/formats/tensor-file.ts";
 import { architectureOf } from "../../src/mil/architecture.ts";
 import { readCheckpoint } from "../../src/mil/experiment.ts";
 import { joinSummaries, openPredictor } from "../../src/mil/predictor.ts";
@@ -26,37 +25,42 @@ const PRESENT = [
 // The first bag is larger than what is pooled at once.
 const ORACLE = `
 import torch
-sys.path.insert(0, args[0])
-from oracle import Model
+
+from mil_models import Model
 torch.manual_seed(0)
 bags = [3 * torch.randn(count, 24) for count in (9000, 1, 40, 7)]
-torch.save(dict(zip("0123", bags)), args[1] + "/bags.pt")
+torch.save(dict(zip("0123", bags)), args[0] + "/bags.pt")
 results = {}
-for kind, width, hidden in json.loads(args[2]):
+for kind, width, hidden in json.loads(args[1]):
     model = Model(kind, 24, width, hidden).eval()
     for name, parameter in model.named_parameters():
         if "attention_c.weight" in name or "classifier" in name: parameter.data *= 10
     # As DataParallel names them.
     state = {name.replace("attention_net.", "attention_net.module."): value for name, value in model.state_dict().items()}
-    torch.save(state, f"{args[1]}/{kind}.pt")
-    results[kind] = [torch.cat(model(bags, torch.tensor(present))).tolist() for present in json.loads(args[3])]
+    torch.save(state, f"{args[0]}/{kind}.pt")
+    results[kind] = [torch.cat(model(bags, torch.tensor(present))).tolist() for present in json.loads(args[2])]
 print(json.dumps(results))`;
 
 describeWith(["python:torch"], "with the weights of a PyTorch model", () => {
-  let expected;
+  let expected = {};
+  beforeAll(() => {
+    expected = python(ORACLE, temp(), JSON.stringify(KINDS), JSON.stringify(PRESENT));
+  }, 120_000);
 
   test.each(KINDS)("%s gives its logits within 1e-4, with stains missing too", async (kind) => {
-    expected ??= python(ORACLE, packagePath("test/mil"), temp(), ...[KINDS, PRESENT].map((list) => JSON.stringify(list)));
     const bags = [...(await readTensorFile(temp("bags.pt"))).tensors.values()];
     const weights = await readCheckpoint(temp(`${kind}.pt`));
     const predictor = await openPredictor(architectureOf(weights), { device: "cpu" });
     const [model, { fusion }] = [predictor.using(weights), predictor.architecture];
     expect(fusion).toBe(kind.startsWith("shared") ? undefined : kind);
     const pooled = [];
-    for (const [stain, bag] of bags.entries()) pooled.push(await model.pool(bag, fusion ? stain : 0));
+    for (const [stain, bag] of bags.entries())
+      pooled.push(await model.pool(bag, fusion ? stain : 0));
     for (const [i, present] of PRESENT.entries()) {
       const given = pooled.map((summary, stain) => (present[stain] ? summary : undefined));
-      const verdicts = await model.classify(fusion ? given : [joinSummaries(given.filter(Boolean))]);
+      const verdicts = await model.classify(
+        fusion ? given : [joinSummaries(given.filter(Boolean))],
+      );
       const logits = verdicts.flatMap((verdict) => [...verdict.logits]);
       expect(logits).toHaveLength(7);
       expect(largestDifference(logits, expected[kind][i])).toBeLessThan(1e-4);

@@ -1,23 +1,17 @@
 import { mkdirSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { chromium } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
 import { serve } from "../../src/server/serve.ts";
 import { LAYERS } from "../../src/study/results.ts";
 import { runStudy } from "../../src/study/run.ts";
+import { launchChromium } from "../support/browser.ts";
 import { temporaryFolder } from "../support/files.ts";
 import { syntheticTiff } from "../support/images.ts";
-import { describeWith, findProgram } from "../support/needs.ts";
+import { describeWith } from "../support/needs.ts";
 import { writeCrowdedStudy, writeTypedStudy } from "./crowded-study.ts";
 
 const temp = temporaryFolder();
 const MARKUP = "<b>broken&amp;";
-const OFFLINE_FLAGS = [
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-  "--disable-quic",
-];
 const PATIENCE = { timeout: 30_000 };
 
 describeWith(["chromium"], "the web app in Chromium", () => {
@@ -38,10 +32,7 @@ describeWith(["chromium"], "the web app in Chromium", () => {
     temp.write(`slides/${MARKUP}.svs`, "no slide");
     await runStudy([temp("slides")], temp("study"));
     server = await serve(temp("study"), { port: 0 });
-    browser = await chromium.launch({
-      executablePath: findProgram("chromium"),
-      args: OFFLINE_FLAGS,
-    });
+    browser = await launchChromium();
   });
   afterAll(() => Promise.all([browser.close(), server.close()]));
 

@@ -20,7 +20,7 @@ const SIGNAL_DEVIATIONS = 3;
 const SIGNAL_FEATURES = 2;
 
 /** Writes `slides.csv` and `features/`, and returns the table's path. */
-export async function writeSyntheticCohort(
+export async function writeStainCohort(
   folder: string,
   { patients, patches = 40, width = 16, shuffled = false }: Options,
 ): Promise<string> {
@@ -38,8 +38,16 @@ export async function writeSyntheticCohort(
         for (const feature of range(SIGNAL_FEATURES))
           data[patch * width + label * SIGNAL_FEATURES + feature] += SIGNAL_DEVIATIONS;
       const id = `p${patient}_${stain}`;
-      await writeTorchTensors(join(folder, "features", `${id}.pt`), new Map([["features", { data, shape: [patches, width] }]]));
-      lines.push([`p${patient}`, id, name, ...labels[order[patient]].map((own, task) => tasks[task].classes[own])]);
+      await writeTorchTensors(
+        join(folder, "features", `${id}.pt`),
+        new Map([["features", { data, shape: [patches, width] }]]),
+      );
+      lines.push([
+        `p${patient}`,
+        id,
+        name,
+        ...labels[order[patient]].map((own, task) => tasks[task].classes[own]),
+      ]);
     }
   }
   const table = join(folder, "slides.csv");

@@ -82,7 +82,8 @@ class Model(nn.Module):
 
     def forward(self, bags, present):
         if self.kind.startswith("shared"):
-            fused = self.attention_net(torch.cat([bag for bag, has in zip(bags, present) if has]))
+            given = [bag for bag, has in zip(bags, present) if has]
+            fused = self.attention_net(torch.cat(given) if len(given) > 1 else given[0])
         else:
             pooled = torch.stack([net(bag) * has for net, bag, has in zip(self.ms_attention_net, bags, present)], 1)
             fused = [self.fuse(tokens, present, task) for task, tokens in enumerate(pooled, 1)]
