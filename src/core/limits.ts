@@ -6,6 +6,8 @@ export const LIMITS = {
   imageSide: 10_000_000,
   /** Samples per pixel. */
   channels: 1024,
+  /** Planes of one image, over all channels, depths and times. */
+  frames: 65_536,
   /** Directories in one TIFF. */
   tiffDirectories: 65_536,
   /** One header value, such as a table of tile offsets. */

@@ -44,6 +44,19 @@ function defaultCacheBytes({ levels: [base], channels, sampleType }: SourceInfo)
   return clamp(rows * rowBytes, DEFAULT_CACHE_BYTES, LIMITS.tileBytes);
 }
 
+/** White for 8-bit RGB, which is glass. Otherwise zero, which is no signal or no label. */
+export function blankOf(
+  { channels, sampleType }: Pick<SourceInfo, "channels" | "sampleType">,
+  size: Size,
+): Raster {
+  return createRaster(
+    size,
+    channels,
+    sampleType,
+    channels === 3 && sampleType === "uint8" ? 255 : 0,
+  );
+}
+
 /**
  * Assembles regions of a level from tiles.
  *
@@ -78,15 +91,8 @@ export class LevelReader {
     this.#cache.clear();
   }
 
-  /** White for 8-bit RGB, which is glass. Otherwise zero, which is no signal or no label. */
   background(rect: Rect): Raster {
-    const { channels, sampleType } = this.#source.info;
-    return createRaster(
-      rect,
-      channels,
-      sampleType,
-      channels === 3 && sampleType === "uint8" ? 255 : 0,
-    );
+    return blankOf(this.#source.info, rect);
   }
 
   /** @param rect In the level's pixels. */

@@ -1,10 +1,11 @@
-import type { Size } from "../core/geometry.ts";
+import type { Rect, Size } from "../core/geometry.ts";
 import type { SampleType } from "../core/raster.ts";
+import { describeFrames, type FrameMetadata } from "./frames.ts";
 import type { Slide } from "./slide.ts";
 import type { MppOrigin } from "./tile-source.ts";
 
 /** The fields of large_image's `getMetadata`, followed by our own. Unknown values are null. */
-export interface SlideMetadata {
+export interface SlideMetadata extends FrameMetadata {
   /** Zoom levels that halve down to one tile, whether the file stores them or not. */
   readonly levels: number;
   readonly sizeX: number;
@@ -17,6 +18,8 @@ export interface SlideMetadata {
   readonly dtype: SampleType;
   readonly bandCount: number;
   readonly format: string;
+  /** In level-0 pixels. */
+  readonly scanBounds: Rect;
   readonly mpp: number | null;
   readonly mppOrigin: MppOrigin | null;
   readonly storedLevels: readonly (Size & { readonly downsample: number })[];
@@ -34,7 +37,8 @@ const MAGNIFICATION_AT_ONE_MICRON = 10;
 /** The stored tile size, or 256 for an image in strips. */
 export function servedTileSize({ levels: [base] }: Slide): Size {
   const { tileWidth: width, tileHeight: height } = base;
-  const isStrip = width === base.width && height !== width;
+  const isStrip =
+    (width === base.width && height !== width) || width > 2 * height || height > 2 * width;
   const { lowest, highest } = SERVABLE_TILE_SIDES;
   const isServable = Math.min(width, height) >= lowest && Math.max(width, height) <= highest;
   return isServable && !isStrip ? { width, height } : DEFAULT_TILE;
@@ -60,7 +64,9 @@ export function metadataOf(slide: Slide): SlideMetadata {
     mm_y: pixelSize ? pixelSize.y / 1000 : null,
     dtype: slide.sampleType,
     bandCount: slide.channels,
+    ...describeFrames(slide.frames),
     format: slide.format,
+    scanBounds: slide.bounds,
     mpp: mpp ?? null,
     mppOrigin: pixelSize?.origin ?? null,
     storedLevels: slide.levels.map(({ width, height, downsample }) => ({

@@ -1,19 +1,32 @@
 import { HistoloomError } from "../core/errors.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
-import { fileNameOf, openBytes } from "../storage/locations.ts";
-import { readPlainImage } from "./plain-image.ts";
+import { displayNameOf, fileNameOf, openBytes } from "../storage/locations.ts";
+import { Companions } from "./companions.ts";
+import { readDicom } from "./readers/dicom.ts";
+import { readMirax } from "./readers/mirax.ts";
+import { readOmeZarr } from "./readers/ome-zarr.ts";
+import { readPlainImage } from "./readers/plain-image.ts";
+import { readTiff } from "./readers/tiff.ts";
+import { readVms } from "./readers/vms.ts";
 import { type OpenOptions, Slide } from "./slide.ts";
-import { readTiff } from "./tiff.ts";
-import type { SourceReader } from "./tile-source.ts";
+import { mainFileOf } from "./slide-files.ts";
+import type { SourceReader, TileSource } from "./tile-source.ts";
 
-/** Formats are told by their content, never by their extension. */
-const READERS: readonly SourceReader[] = [readTiff, readPlainImage];
+/** Formats are told by their content where they can be. DICOM comes before TIFF, as a file can be both. */
+const READERS: readonly SourceReader[] = [
+  readMirax,
+  readOmeZarr,
+  readDicom,
+  readTiff,
+  readPlainImage,
+  readVms,
+];
 
-const HEAD_BYTES = 16;
+const HEAD_BYTES = 132;
 
 /** Slides that no reader takes are listed too, so that they are reported and not passed over. */
 const SLIDE_EXTENSION =
-  /\.(svs|tiff?|btf|tf8|png|jpe?g|ndpi|scn|mrxs|bif|vms|vmu|svslide|qptiff|czi|vsi|isyntax|dcm)$/i;
+  /\.(svs|tiff?|btf|tf8|png|jpe?g|ndpi|scn|mrxs|bif|vms|vmu|svslide|qptiff|czi|vsi|isyntax|dcm|zarr)$/i;
 
 export function hasSlideExtension(path: string): boolean {
   return SLIDE_EXTENSION.test(path);
@@ -24,33 +37,38 @@ export function slideNameOf(location: string): string {
   return fileNameOf(location).replace(SLIDE_EXTENSION, "");
 }
 
-async function openSource(bytes: ByteSource, options: OpenOptions): Promise<Slide> {
+async function openSource(bytes: ByteSource, companions: Companions): Promise<TileSource> {
   if (bytes.size === 0) {
     throw new HistoloomError("corrupt", `${bytes.name} is an empty file. Copy the slide again.`);
   }
   const head = await bytes.read(0, HEAD_BYTES);
   for (const read of READERS) {
-    const source = await read(bytes, head);
-    if (source) return new Slide(bytes, source, options);
+    const source = await read(bytes, head, companions);
+    if (source) return source;
   }
   throw new HistoloomError(
     "unsupported",
-    `${bytes.name} is not a readable SVS, TIFF, PNG or JPEG. If it is damaged, copy it again; otherwise export it in one of those formats.`,
+    `${bytes.name} is not a readable slide or image. If it is damaged, copy it again; otherwise export it as SVS, DICOM or OME-TIFF.`,
   );
 }
 
 /**
- * Opens a slide or a plain image, from a path or an `http(s)://` address. Only its header is read.
+ * Opens a slide or a plain image, from a path or an `http(s)://` or `s3://` address. Only its header is read.
  * Close it when done.
  *
  * @throws {HistoloomError} `not-found`, `io`, `unsupported`, `corrupt` or `too-large`.
  */
 export async function openSlide(location: string, options: OpenOptions = {}): Promise<Slide> {
-  const bytes = await openBytes(location);
+  const main = await mainFileOf(location);
+  const [bytes, companions] = [await openBytes(main), new Companions(main)];
+  async function close(): Promise<void> {
+    await Promise.all([bytes.close(), companions.close()]);
+  }
   try {
-    return await openSource(bytes, options);
+    const file = { name: displayNameOf(location), version: bytes.version, close };
+    return new Slide(file, await openSource(bytes, companions), options);
   } catch (error) {
-    await bytes.close();
+    await close();
     throw error;
   }
 }

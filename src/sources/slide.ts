@@ -1,14 +1,23 @@
+import { LRUCache } from "lru-cache";
 import { checkInteger, checkPositive } from "../core/checks.ts";
 import { HistoloomError, hasCode } from "../core/errors.ts";
-import { boundsOf, fitWithin, type Rect, type Size, scaleRect } from "../core/geometry.ts";
+import {
+  boundsOf,
+  fitWithin,
+  intersect,
+  type Rect,
+  type Size,
+  scaleRect,
+} from "../core/geometry.ts";
 import { createRaster, type Raster, type RgbImage, type SampleType } from "../core/raster.ts";
 import { toRgb } from "../imaging/colour.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
+import { type FrameLayout, ONE_FRAME } from "./frames.ts";
 import { LevelReader, type TileOptions } from "./level-reader.ts";
 import { describeLevels, type Level } from "./levels.ts";
 import { choosePixelSize, type ScaleOptions } from "./pixel-size.ts";
 import { type Pyramid, readAtScales, type Scales } from "./scaled-reader.ts";
-import type { PixelSize, TileAddress, TileSource } from "./tile-source.ts";
+import type { PixelSize, SourceInfo, TileAddress, TileSource } from "./tile-source.ts";
 
 export interface OpenOptions extends ScaleOptions, TileOptions {}
 
@@ -32,6 +41,11 @@ type Pixels<Options> = Options extends { rgb: true } ? RgbImage : Raster;
 
 export const THUMBNAIL_LIMITS: Size = { width: 256, height: 256 };
 
+type SlideFile = Pick<ByteSource, "name" | "version" | "close">;
+
+/** Frames and styles that are kept open, each with a small cache of its own. */
+const VIEWS = { count: 32, cacheBytes: 8 * 2 ** 20 };
+
 function checkRect({ x, y, width, height }: Rect): void {
   checkInteger("x", x);
   checkInteger("y", y);
@@ -46,13 +60,13 @@ function atLeastOnePixel(rect: Rect): Rect {
 /**
  * An open image. Reads may overlap in time, and a failed read leaves the slide usable.
  *
- * Pixels are the stored values: an embedded ICC profile is never applied. What lies outside the
+ * Pixels are the stored values: only a style applies an embedded ICC profile. What lies outside the
  * image, or was not scanned, reads as white in 8-bit RGB and as zero otherwise.
  */
 export class Slide implements Size {
   /** The path or address. */
   readonly name: string;
-  /** `aperio`, `tiff`, `png` or `jpeg`. */
+  /** Such as `aperio`, `ndpi`, `dicom` or `tiff`. */
   readonly format: string;
   /** Changes whenever the file does. */
   readonly version: string;
@@ -62,6 +76,11 @@ export class Slide implements Size {
   readonly levels: readonly Level[];
   readonly channels: number;
   readonly sampleType: SampleType;
+  readonly hasAlpha: boolean;
+  /** Of the whole file. A slide reads the first, and `frame` gives the others. */
+  readonly frames: FrameLayout;
+  /** What was scanned. Leica and MIRAX images also have the blank glass around it. */
+  readonly bounds: Rect;
   readonly pixelSize: PixelSize | undefined;
   /** Microns per level-0 pixel, averaged over the two axes. */
   readonly mpp: number | undefined;
@@ -70,23 +89,30 @@ export class Slide implements Size {
   readonly properties: Readonly<Record<string, string>>;
   readonly associatedImages: readonly string[];
   readonly warnings: readonly string[];
-  readonly #bytes: ByteSource;
+  readonly #file: SlideFile;
+  readonly #options: OpenOptions;
+  readonly #views = new LRUCache<string, Promise<Slide>>({ max: VIEWS.count });
+  readonly #parent: Slide | undefined;
   readonly #source: TileSource;
   readonly #reader: LevelReader;
   #isClosed: boolean = false;
 
   /** @internal */
-  constructor(bytes: ByteSource, source: TileSource, options: OpenOptions) {
+  constructor(file: SlideFile, source: TileSource, options: OpenOptions, parent?: Slide) {
     const { info } = source;
     const { pixelSize, warnings } = choosePixelSize(info.pixelSizes, options);
-    this.name = bytes.name;
+    this.name = file.name;
     this.format = info.format;
-    this.version = bytes.version;
+    this.version = file.version;
     this.levels = describeLevels(info.levels);
     this.width = this.levels[0].width;
     this.height = this.levels[0].height;
     this.channels = info.channels;
     this.sampleType = info.sampleType;
+    this.hasAlpha = info.hasAlpha;
+    const { count, axes, channelNames } = parent?.frames ?? source.frames ?? ONE_FRAME;
+    this.frames = { count, axes, channelNames };
+    this.bounds = intersect(info.bounds ?? boundsOf(this), boundsOf(this));
     this.pixelSize = pixelSize;
     this.mpp = pixelSize && (pixelSize.x + pixelSize.y) / 2;
     this.objectivePower = info.objectivePower;
@@ -94,9 +120,11 @@ export class Slide implements Size {
     this.properties = info.properties;
     this.associatedImages = [...source.associatedImages.keys()].sort();
     this.warnings = warnings;
-    this.#bytes = bytes;
+    this.#file = file;
+    this.#options = options;
+    this.#parent = parent;
     this.#source = source;
-    this.#reader = new LevelReader(bytes.name, source, options);
+    this.#reader = new LevelReader(file.name, source, options);
   }
 
   /** The damaged tiles that `skipBadTiles` has passed over so far. */
@@ -114,6 +142,41 @@ export class Slide implements Size {
     const remedy = "Give its microns per pixel with --mpp, such as --mpp 0.5 for a 20× scan.";
     const message = [`${this.name} records no pixel size (mpp).`, ...this.warnings, remedy];
     throw new HistoloomError("mpp-unknown", message.join(" "));
+  }
+
+  /** Another plane of the file, as a slide that is closed with this one. */
+  async frame(index: number): Promise<Slide> {
+    if (this.#parent) return this.#parent.frame(index);
+    const { frames } = this.#source;
+    if (index === 0) return this;
+    if (frames && Number.isInteger(index) && index > 0 && index < frames.count)
+      return this.view(`frame ${index}`, () => frames.open(index));
+    const known = frames ? `frames 0 to ${frames.count - 1}` : "only frame 0";
+    throw new HistoloomError(
+      "invalid-argument",
+      `${this.name} has no frame ${index}. It has ${known}.`,
+    );
+  }
+
+  /** @internal A slide over other pixels of the same file, which is kept under `key`. */
+  view(key: string, open: () => Promise<TileSource>): Promise<Slide> {
+    this.#checkOpen();
+    const options = { ...this.#options, cacheBytes: this.#options.cacheBytes ?? VIEWS.cacheBytes };
+    const view =
+      this.#views.get(key) ?? open().then((source) => new Slide(this.#file, source, options, this));
+    this.#views.set(key, view);
+    view.catch(() => this.#views.delete(key));
+    return view;
+  }
+
+  /** @internal */
+  get sourceInfo(): SourceInfo {
+    return this.#source.info;
+  }
+
+  /** Undefined if the file embeds none. */
+  async readIccProfile(): Promise<Uint8Array | undefined> {
+    return this.hasIccProfile ? this.#source.readIccProfile?.() : undefined;
   }
 
   /** Reads a rectangle given in level-0 pixels. At any one scale, adjacent regions join exactly. */
@@ -198,16 +261,18 @@ export class Slide implements Size {
 
   /** @internal Samples of this slide as 8-bit RGB, with transparency on white. */
   toRgb(pixels: Raster): RgbImage {
-    return toRgb(pixels, this.#source.info.hasAlpha);
+    return toRgb(pixels, this.hasAlpha);
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#reader.clear();
-    await this.#bytes.close();
+    this.#views.clear();
+    if (!this.#parent) await this.#file.close();
   }
 
   #checkOpen(): void {
+    if (this.#parent) this.#parent.#checkOpen();
     if (this.#isClosed) {
       throw new HistoloomError(
         "invalid-argument",

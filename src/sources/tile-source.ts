@@ -4,9 +4,12 @@
 import type { Rect, Size } from "../core/geometry.ts";
 import type { PixelSink, Raster, SampleType } from "../core/raster.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
+import type { Companions } from "./companions.ts";
+import type { FrameLayout } from "./frames.ts";
 
 /** Where a pixel size comes from. */
-export type MppOrigin = "aperio-description" | "tiff-resolution" | "image-density" | "user";
+export type MppOrigin =
+  "aperio-description" | "metadata" | "tiff-resolution" | "image-density" | "user";
 
 /** Microns per level-0 pixel along each axis. */
 export interface PixelSize {
@@ -35,6 +38,8 @@ export interface SourceInfo {
   readonly sampleType: SampleType;
   /** The last channel is opacity. */
   readonly hasAlpha: boolean;
+  /** What was scanned, in level-0 pixels, where the image also has the blank glass around it. */
+  readonly bounds?: Rect;
   /** Every pixel size that the file states, plausible or not, the most trusted first. */
   readonly pixelSizes: readonly PixelSize[];
   readonly objectivePower: number | undefined;
@@ -45,6 +50,8 @@ export interface SourceInfo {
 
 export interface TileSource {
   readonly info: SourceInfo;
+  /** If there are several. This source is then the first. */
+  readonly frames?: FrameLayout & { open(frame: number): Promise<TileSource> };
   /** Pictures stored beside the slide, such as `label` and `macro`. */
   readonly associatedImages: ReadonlyMap<string, () => Promise<Raster>>;
   /**
@@ -56,7 +63,12 @@ export interface TileSource {
   readTile(tile: TileAddress, window: Rect, sink: PixelSink): Promise<void>;
   /** The whole tile as a JPEG file, if it can be had without decoding. */
   readStoredJpeg?(tile: TileAddress): Promise<Uint8Array | undefined>;
+  readIccProfile?(): Promise<Uint8Array | undefined>;
 }
 
 /** Opens a file of one format, or gives undefined for a file of any other. */
-export type SourceReader = (bytes: ByteSource, head: Uint8Array) => Promise<TileSource | undefined>;
+export type SourceReader = (
+  bytes: ByteSource,
+  head: Uint8Array,
+  companions: Companions,
+) => Promise<TileSource | undefined>;

@@ -3,6 +3,7 @@
 import { basename, dirname, join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
+import { isZarrName, withoutCompanions } from "../sources/slide-files.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { absoluteLocation, displayNameOf, fileNameOf, isUrl } from "../storage/locations.ts";
@@ -15,7 +16,14 @@ async function holdsNoResults(folder: string): Promise<boolean> {
 }
 
 export async function listSlides(folder: string): Promise<string[]> {
-  return (await listFiles(folder, holdsNoResults)).filter(hasSlideExtension);
+  if (isZarrName(folder)) return [folder.replace(/[\\/]$/, "")];
+  const zarrs: string[] = [];
+  const files = await listFiles(folder, async (inner) => {
+    if (!isZarrName(inner)) return holdsNoResults(inner);
+    zarrs.push(inner.replace(/\/$/, ""));
+    return false;
+  });
+  return withoutCompanions([...files.filter(hasSlideExtension), ...zarrs]);
 }
 
 /** Absolute locations, each once. Folders are searched at any depth. */
@@ -30,7 +38,7 @@ export async function findSlides(inputs: readonly string[]): Promise<string[]> {
     }
   }
   if (locations.size === 0) {
-    const message = `No slides were found in ${inputs.join(", ")}. Name SVS, TIFF, PNG or JPEG files, or a folder of them.`;
+    const message = `No slides were found in ${inputs.join(", ")}. Name slide or image files, or a folder of them.`;
     throw new HistoloomError("invalid-argument", message);
   }
   return [...locations];

@@ -21,6 +21,8 @@ export interface JpegHeader extends Size {
   /** For each component, the ids of its DC and AC tables, as one byte. */
   readonly tableChoices: readonly number[];
   readonly restartInterval: number;
+  /** Of the precision, which the height and the width follow. */
+  readonly frameOffset: number;
   readonly scanOffset: number;
   readonly hasJfifMarker: boolean;
   readonly adobeTransform: number | undefined;
@@ -127,6 +129,7 @@ export function readJpegHeader(bytes: Uint8Array): JpegHeader {
         huffmanTables,
         tableChoices: components.map((_, i) => bytes[start + 2 + 2 * i]),
         restartInterval,
+        frameOffset: frame,
         scanOffset: end,
         hasJfifMarker,
         adobeTransform,

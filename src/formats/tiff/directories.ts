@@ -53,6 +53,8 @@ export interface TiffFile {
   readonly littleEndian: boolean;
   /** Offsets and counts have 4 bytes in TIFF and 8 in BigTIFF. */
   readonly offsetType: FieldType;
+  /** An NDPI beyond 4 GiB is a TIFF whose links have 8 bytes, and are followed by the high word of each value. */
+  readonly hasHighWords: boolean;
 }
 
 export function damagedTiff({ source }: TiffFile, fault: string): HistoloomError {
@@ -123,11 +125,18 @@ export class TiffDirectory {
   }
 }
 
+function widened(field: Field, high: number): Field {
+  if (high === 0) return field;
+  if (typeof field.value === "number") return { ...field, value: field.value + high * 2 ** 32 };
+  const value = Buffer.concat([field.value, new Uint8Array(Uint32Array.of(high).buffer)]);
+  return field.type === LONG && field.count === 1 ? { type: LONG8, count: 1, value } : field;
+}
+
 async function readDirectory(
   file: TiffFile,
   offset: number,
 ): Promise<{ directory: TiffDirectory; next: number }> {
-  const { littleEndian, offsetType } = file;
+  const { littleEndian, offsetType, hasHighWords } = file;
   const countType = offsetType === LONG8 ? LONG8 : SHORT;
   const countBytes = await readExactly(file, offset, countType.bytes);
   const fieldCount = countType.read(viewOf(countBytes), 0, littleEndian);
@@ -135,7 +144,9 @@ async function readDirectory(
 
   const entryBytes = 4 + 2 * offsetType.bytes;
   const end = fieldCount * entryBytes;
-  const table = await readExactly(file, offset + countType.bytes, end + offsetType.bytes);
+  const linkType = hasHighWords ? LONG8 : offsetType;
+  const tail = linkType.bytes + (hasHighWords ? LONG.bytes * fieldCount : 0);
+  const table = await readExactly(file, offset + countType.bytes, end + tail);
   const view = viewOf(table);
   const fields = new Map<number, Field>();
   for (let at = 0; at < end; at += entryBytes) {
@@ -147,9 +158,12 @@ async function readDirectory(
       count * type.bytes <= offsetType.bytes
         ? table.subarray(valueAt, valueAt + count * type.bytes)
         : offsetType.read(view, valueAt, littleEndian);
-    fields.set(view.getUint16(at, littleEndian), { type, count, value });
+    const high = hasHighWords
+      ? view.getUint32(end + linkType.bytes + (LONG.bytes * at) / entryBytes, true)
+      : 0;
+    fields.set(view.getUint16(at, littleEndian), widened({ type, count, value }, high));
   }
-  const next = offsetType.read(view, end, littleEndian);
+  const next = linkType.read(view, end, littleEndian);
   return { directory: new TiffDirectory(file, fields), next };
 }
 
@@ -163,11 +177,17 @@ export async function readTiffDirectories(source: ByteSource): Promise<TiffDirec
   const head = await source.read(0, 4);
   const littleEndian = head[0] === 0x49;
   const offsetType = viewOf(head).getUint16(2, littleEndian) === 43 ? LONG8 : LONG;
-  const file = { source, littleEndian, offsetType };
-  const first = await readExactly(file, offsetType.bytes, offsetType.bytes);
+  // The tag that marks an NDPI cannot be found without knowing this, so the name decides.
+  const hasHighWords =
+    offsetType === LONG && littleEndian && source.size > 2 ** 32 && /\.ndpi$/i.test(source.name);
+  const [file, linkType] = [
+    { source, littleEndian, offsetType, hasHighWords },
+    hasHighWords ? LONG8 : offsetType,
+  ];
+  const first = await readExactly(file, offsetType.bytes, linkType.bytes);
 
   const directories = new Map<number, TiffDirectory>();
-  for (let offset = offsetType.read(viewOf(first), 0, littleEndian); offset !== 0; ) {
+  for (let offset = linkType.read(viewOf(first), 0, littleEndian); offset !== 0; ) {
     if (directories.has(offset)) throw damagedTiff(file, "its pages form a loop");
     if (directories.size === LIMITS.tiffDirectories)
       throw damagedTiff(file, "it has too many pages");

@@ -18,6 +18,7 @@ import {
   type SampleType,
   sampleTypeOf,
 } from "../../core/raster.ts";
+import { readStored } from "../../storage/byte-source.ts";
 import {
   type Decompressor,
   decodeLzw,
@@ -123,6 +124,11 @@ export class TiffImage {
     return new TiffImage(directory, layout, { ...table, jpegTables, colourMap });
   }
 
+  /** The layout, with a way to read its tiles. */
+  get tiles(): TiffLayout & Pick<TiffImage, "readTile"> {
+    return { ...this.layout, readTile: this.readTile.bind(this) };
+  }
+
   /** Decodes a `window` of a tile. Where the file stores no tile, `sink` is not called. */
   async readTile(column: number, row: number, window: Rect, sink: PixelSink): Promise<void> {
     const { layout } = this;
@@ -168,16 +174,10 @@ export class TiffImage {
     const { layout } = this;
     const columns = Math.ceil(layout.width / layout.tileWidth);
     const index = plane * tilesPerPlane(layout) + row * columns + column;
-    const offset = this.#parts.offsets[index];
-    const length = this.#parts.lengths[index];
-    if (length === 0) return undefined;
-    const { source } = this.directory.file;
-    const isSane =
-      Number.isInteger(offset) && Number.isInteger(length) && Math.min(offset, length) >= 0;
-    if (!isSane || offset >= source.size || length > LIMITS.tileBytes) {
-      throw new HistoloomError("corrupt", "it lies beyond the end of the file");
-    }
-    return source.read(offset, length);
+    const { offsets, lengths } = this.#parts;
+    return lengths[index] === 0
+      ? undefined
+      : readStored(this.directory.file.source, offsets[index], lengths[index]);
   }
 
   #completeJpeg(stored: Uint8Array): Jpeg {

@@ -10,6 +10,7 @@ export const TAGS = {
   Make: 271,
   Model: 272,
   StripOffsets: 273,
+  Orientation: 274,
   SamplesPerPixel: 277,
   RowsPerStrip: 278,
   StripByteCounts: 279,
@@ -32,6 +33,9 @@ export const TAGS = {
   Xmp: 700,
   IccProfile: 34675,
   NdpiFormatFlag: 65420,
+  NdpiSourceLens: 65421,
+  NdpiZOffset: 65424,
+  NdpiMcuStarts: 65426,
 } as const;
 
 export type Tag = keyof typeof TAGS;

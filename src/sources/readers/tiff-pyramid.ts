@@ -1,16 +1,21 @@
 // What all TIFF-based formats share, once they have chosen their directories.
 
-import { HistoloomError, hasCode } from "../core/errors.ts";
-import { areaOf } from "../core/geometry.ts";
-import type { Raster } from "../core/raster.ts";
-import { damagedTiff, type TiffDirectory } from "../formats/tiff/directories.ts";
-import { TiffImage } from "../formats/tiff/image.ts";
-import { readTiffSize } from "../formats/tiff/layout.ts";
-import { PHOTOMETRIC, type Tag } from "../formats/tiff/tags.ts";
-import type { PixelSize, SourceInfo, TileSource } from "./tile-source.ts";
+import { hasCode } from "../../core/errors.ts";
+import { areaOf } from "../../core/geometry.ts";
+import type { Raster } from "../../core/raster.ts";
+import { damagedTiff, type TiffDirectory } from "../../formats/tiff/directories.ts";
+import { TiffImage } from "../../formats/tiff/image.ts";
+import { readTiffSize } from "../../formats/tiff/layout.ts";
+import { PHOTOMETRIC, type Tag } from "../../formats/tiff/tags.ts";
+import type { Companions } from "../companions.ts";
+import type { PixelSize, SourceInfo, TileSource } from "../tile-source.ts";
+import { asBadTile, pixelSizesOf } from "./common.ts";
 
 /** Opens a TIFF of one dialect, or gives undefined for any other. */
-export type TiffReader = (directories: readonly TiffDirectory[]) => Promise<TileSource | undefined>;
+export type TiffReader = (
+  directories: readonly TiffDirectory[],
+  companions: Companions,
+) => Promise<TileSource | undefined>;
 
 export interface TiffDialect extends Partial<Pick<SourceInfo, "objectivePower" | "properties">> {
   readonly format: string;
@@ -18,7 +23,7 @@ export interface TiffDialect extends Partial<Pick<SourceInfo, "objectivePower" |
   readonly levels: readonly TiffDirectory[];
   readonly associated?: ReadonlyMap<string, TiffDirectory>;
   /** Preferred to the resolution tags. */
-  readonly pixelSize?: PixelSize;
+  readonly pixelSizes?: readonly PixelSize[];
 }
 
 const TEXT_TAGS: readonly Tag[] = ["ImageDescription", "Make", "Model", "Software", "DateTime"];
@@ -29,17 +34,16 @@ const MICRONS_PER_UNIT: Readonly<Record<number, number>> = { 2: 25_400, 3: 10_00
 /** ImageJ leaves the unit tag at "none" and names the unit in the description. */
 const IMAGEJ_MICRONS = /^ImageJ=.*^unit=(micron|um|µm|\\u00B5m)$/ms;
 
-async function readResolution(directory: TiffDirectory): Promise<PixelSize | undefined> {
+export async function readResolution(directory: TiffDirectory): Promise<PixelSize[]> {
   const perUnitX = await directory.number("XResolution");
   const perUnitY = (await directory.number("YResolution")) ?? perUnitX;
   const microns = IMAGEJ_MICRONS.test(await directory.text("ImageDescription"))
     ? 1
     : MICRONS_PER_UNIT[(await directory.number("ResolutionUnit")) ?? 2];
-  if (!perUnitX || !perUnitY || !microns || !Number.isFinite(perUnitX + perUnitY)) return undefined;
-  return { x: microns / perUnitX, y: microns / perUnitY, origin: "tiff-resolution" };
+  return pixelSizesOf(microns / (perUnitX ?? 0), microns / (perUnitY ?? 0), "tiff-resolution");
 }
 
-async function readTextTags(directory: TiffDirectory): Promise<Record<string, string>> {
+export async function readTextTags(directory: TiffDirectory): Promise<Record<string, string>> {
   const properties: Record<string, string> = {};
   for (const tag of TEXT_TAGS.filter((tag) => directory.has(tag))) {
     properties[`tiff.${tag}`] = await directory.text(tag);
@@ -78,12 +82,6 @@ export async function shrinkingLevels(
   return [...byArea].sort(([a], [b]) => b - a).map(([, directory]) => directory);
 }
 
-function asBadTile(cause: unknown): never {
-  throw hasCode(cause, "corrupt")
-    ? new HistoloomError("bad-tile", cause.message, { cause })
-    : cause;
-}
-
 async function readAssociatedImage(page: TiffDirectory, name: string): Promise<Raster> {
   const image = await TiffImage.open(page);
   return image.readAll().catch((cause) => {
@@ -91,6 +89,12 @@ async function readAssociatedImage(page: TiffDirectory, name: string): Promise<R
       ? damagedTiff(page.file, `in its ${name}, ${cause.message}`)
       : cause;
   });
+}
+
+export function associatedImagesOf(
+  pages: Iterable<readonly [string, TiffDirectory]>,
+): TileSource["associatedImages"] {
+  return new Map([...pages].map(([name, page]) => [name, () => readAssociatedImage(page, name)]));
 }
 
 export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource> {
@@ -101,10 +105,6 @@ export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource>
   const images = all.filter(
     (image) => image.channels === channels && image.sampleType === sampleType,
   );
-  const associatedImages = new Map<string, () => Promise<Raster>>();
-  for (const [name, page] of dialect.associated ?? []) {
-    associatedImages.set(name, () => readAssociatedImage(page, name));
-  }
   return {
     info: {
       format: dialect.format,
@@ -112,14 +112,13 @@ export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource>
       channels,
       sampleType,
       hasAlpha: await hasAlpha(images[0]),
-      pixelSizes: [dialect.pixelSize, await readResolution(directory)].filter(
-        (size) => size !== undefined,
-      ),
+      pixelSizes: [...(dialect.pixelSizes ?? []), ...(await readResolution(directory))],
       objectivePower: dialect.objectivePower,
       hasIccProfile: directory.has("IccProfile"),
       properties: { ...dialect.properties, ...(await readTextTags(directory)) },
     },
-    associatedImages,
+    associatedImages: associatedImagesOf(dialect.associated ?? []),
+    readIccProfile: () => directory.bytes("IccProfile"),
     readTile: ({ level, column, row }, window, sink) =>
       images[level].readTile(column, row, window, sink).catch(asBadTile),
     readStoredJpeg: ({ level, column, row }) =>

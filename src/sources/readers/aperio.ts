@@ -1,6 +1,7 @@
 // Aperio SVS: tiled directories are levels, and stripped ones are the thumbnail, label and macro.
 
-import type { TiffDirectory } from "../formats/tiff/directories.ts";
+import type { TiffDirectory } from "../../formats/tiff/directories.ts";
+import { parsePositive, pixelSizesOf } from "./common.ts";
 import { openTiffPyramid, shrinkingLevels, type TiffReader } from "./tiff-pyramid.ts";
 
 /** The description reads "header|key = value|key = value". */
@@ -12,12 +13,6 @@ function parseProperties(description: string): Record<string, string> {
     properties[`aperio.${field.slice(0, equals).trim()}`] = field.slice(equals + 1).trim();
   }
   return properties;
-}
-
-/** Scanners under a European locale write decimal commas. */
-function parsePositive(text: string | undefined): number | undefined {
-  const value = Number(text?.replace(",", "."));
-  return Number.isFinite(value) && value > 0 ? value : undefined;
 }
 
 /** The GT 450 leaves the name out of the description, and only sets the subfile type. */
@@ -49,7 +44,7 @@ export const readAperio: TiffReader = async (directories) => {
     format: "aperio",
     levels: await shrinkingLevels(first, directories.slice(1)),
     associated,
-    pixelSize: mpp === undefined ? undefined : { x: mpp, y: mpp, origin: "aperio-description" },
+    pixelSizes: pixelSizesOf(mpp, mpp, "aperio-description"),
     objectivePower: parsePositive(properties["aperio.AppMag"]),
     properties,
   });

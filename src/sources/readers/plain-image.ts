@@ -1,11 +1,11 @@
 // PNG and JPEG cannot be read in parts, so they are decoded whole on the first read.
 
-import { HistoloomError, messageOf } from "../core/errors.ts";
-import { lazy } from "../core/lazy.ts";
-import { LIMITS } from "../core/limits.ts";
-import { crop } from "../core/raster.ts";
-import { decodeImage, readImageHeader } from "../formats/images.ts";
-import type { SourceReader } from "./tile-source.ts";
+import { HistoloomError, messageOf } from "../../core/errors.ts";
+import { lazy } from "../../core/lazy.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { crop } from "../../core/raster.ts";
+import { decodeImage, readImageHeader } from "../../formats/images.ts";
+import type { SourceReader } from "../tile-source.ts";
 
 const TILE_SIDE = 256;
 const SIGNATURES = { png: "\x89PNG", jpeg: "\xff\xd8\xff" };

@@ -1,0 +1,193 @@
+// DICOM whole-slide images. Optical paths are channels, and focal planes depths.
+
+import { HistoloomError } from "../../core/errors.ts";
+import { boundsOf } from "../../core/geometry.ts";
+import { range } from "../../core/groups.ts";
+import { LIMITS } from "../../core/limits.ts";
+import { paste, type Raster } from "../../core/raster.ts";
+import { type DicomFrames, openDicomFrames } from "../../formats/dicom/frames.ts";
+import { DICOM, isDicom, itemsOf, valueBytesOf } from "../../formats/dicom/header.ts";
+import type { ByteSource } from "../../storage/byte-source.ts";
+import { fileNameOf } from "../../storage/locations.ts";
+import type { Companions } from "../companions.ts";
+import { layoutOf } from "../frames.ts";
+import { blankOf } from "../level-reader.ts";
+import type { SourceReader, TileSource } from "../tile-source.ts";
+import { blame, checkedSize, damaged, pixelSizesOf, prefixed, withFrames } from "./common.ts";
+import { type Instance, readInstance, readSiblings } from "./dicom-series.ts";
+import { openMosaic, type Piece } from "./mosaic.ts";
+
+const PICTURES = new Map([
+  ["LABEL", "label"],
+  ["OVERVIEW", "macro"],
+  ["THUMBNAIL", "thumbnail"],
+]);
+const PROPERTIES = [
+  "Manufacturer",
+  "ManufacturerModelName",
+  "TransferSyntaxUID",
+  "ImageType",
+  "DimensionOrganizationType",
+] as const;
+
+/** Where a stored frame belongs. */
+type Place = Readonly<Record<"x" | "y" | "depth" | "path", number>>;
+
+interface Layer extends Instance {
+  readonly frames: DicomFrames;
+  readonly places: readonly Place[];
+  readonly depths: number;
+  readonly paths: number;
+}
+
+function placesOf({ header, width, height }: Instance, frames: DicomFrames): Place[] {
+  const groups = itemsOf(header, DICOM.PerFrameFunctionalGroupsSequence);
+  const positions = groups.flatMap((group) => itemsOf(group, DICOM.PlanePositionSlideSequence));
+  if (positions.length === frames.count) {
+    const depthOf = (i: number): number =>
+      positions[i].floatString(DICOM.ZOffsetInSlideCoordinateSystem) ?? 0;
+    const depths = [...new Set(range(frames.count).map(depthOf))].sort((a, b) => a - b);
+    const paths = itemsOf(header, DICOM.OpticalPathSequence).map((path) =>
+      path.string(DICOM.OpticalPathIdentifier),
+    );
+    // Some scanners record the height of each tile of a single plane.
+    const isStack = (header.uint32(DICOM.TotalPixelMatrixFocalPlanes) ?? 1) > 1;
+    return positions.map((position, i) => ({
+      x: (position.int32(DICOM.ColumnPositionInTotalImagePixelMatrix) ?? 1) - 1,
+      y: (position.int32(DICOM.RowPositionInTotalImagePixelMatrix) ?? 1) - 1,
+      depth: isStack ? depths.indexOf(depthOf(i)) : 0,
+      path: Math.max(
+        0,
+        paths.indexOf(
+          itemsOf(groups[i], DICOM.OpticalPathIdentificationSequence)[0]?.string(
+            DICOM.OpticalPathIdentifier,
+          ),
+        ),
+      ),
+    }));
+  }
+  const [across, down] = [Math.ceil(width / frames.width), Math.ceil(height / frames.height)];
+  const depths = header.uint32(DICOM.TotalPixelMatrixFocalPlanes) || 1;
+  return range(frames.count).map((i) => {
+    const plane = Math.floor(i / (across * down));
+    return {
+      x: (i % across) * frames.width,
+      y: (Math.floor(i / across) % down) * frames.height,
+      depth: plane % depths,
+      path: Math.floor(plane / depths),
+    };
+  });
+}
+
+function layerOf(source: ByteSource, instance: Instance): Layer {
+  checkedSize(source.name, instance.width, instance.height);
+  if (instance.header.string(DICOM.ConcatenationUID))
+    throw new HistoloomError(
+      "unsupported",
+      `${source.name} is part of a concatenation, which Histoloom cannot join. Export each level as one file.`,
+    );
+  const frames = openDicomFrames(source, instance.header);
+  const places = placesOf(instance, frames);
+  const [depths, paths] = (["depth", "path"] as const).map((axis) =>
+    places.reduce((count, place) => Math.max(count, place[axis] + 1), 1),
+  );
+  if (depths * paths > LIMITS.frames)
+    throw damaged(source.name, `it claims ${depths * paths} planes`);
+  return { ...instance, frames, places, depths, paths };
+}
+
+function piecesAt({ frames, places }: Layer, path: number, depth: number): Piece[] {
+  return places.flatMap((place, i) =>
+    place.path === path && place.depth === depth
+      ? {
+          x: place.x,
+          y: place.y,
+          width: frames.width,
+          height: frames.height,
+          read: (window, sink) => frames.read(i, window, sink),
+        }
+      : [],
+  );
+}
+
+async function readWhole(layer: Layer): Promise<Raster> {
+  const image = blankOf(layer.frames, layer);
+  for (const piece of piecesAt(layer, 0, 0))
+    await piece.read(boundsOf(piece), (pixels) => paste(image, pixels, piece.x, piece.y));
+  return image;
+}
+
+async function openSeries(bytes: ByteSource, companions: Companions): Promise<TileSource> {
+  const instance = await readInstance(bytes, companions.location);
+  if (instance === undefined)
+    throw new HistoloomError(
+      "unsupported",
+      `${bytes.name} is a DICOM image, but no whole-slide image. Export it as TIFF or PNG.`,
+    );
+  const base = layerOf(bytes, instance);
+  const open = async (sibling: Instance): Promise<Layer> =>
+    layerOf(await companions.open(fileNameOf(sibling.location)), sibling);
+  const kindOf = ({ frames, depths, paths }: Layer): string =>
+    [frames.channels, frames.sampleType, depths, paths].join();
+  const [layers, associated] = [[base], new Map<string, () => Promise<Raster>>()];
+  for (const sibling of await readSiblings(instance)) {
+    const picture = PICTURES.get(sibling.flavour);
+    if (picture)
+      associated.set(picture, () => open(sibling).then(readWhole).catch(blame(sibling.location)));
+    else if (sibling.width < layers[layers.length - 1].width) {
+      const layer = await open(sibling);
+      if (kindOf(layer) === kindOf(base)) layers.push(layer);
+    }
+  }
+
+  const { header, frames, depths, paths } = base;
+  const [measures] = itemsOf(
+    itemsOf(header, DICOM.SharedFunctionalGroupsSequence)[0],
+    DICOM.PixelMeasuresSequence,
+  );
+  const [y, x] = [0, 1].map((i) => 1000 * (measures?.floatString(DICOM.PixelSpacing, i) ?? 0));
+  const optics = itemsOf(header, DICOM.OpticalPathSequence);
+  const profile = valueBytesOf(optics[0], DICOM.ICCProfile);
+  const info = {
+    format: "dicom",
+    channels: frames.channels,
+    sampleType: frames.sampleType,
+    hasAlpha: false,
+    hasIccProfile: profile !== undefined,
+    pixelSizes: pixelSizesOf(x, y),
+    objectivePower: optics[0]?.floatString(DICOM.ObjectiveLensPower),
+    properties: prefixed(
+      "dicom",
+      PROPERTIES.map((key) => [key, header.string(DICOM[key]) ?? ""]),
+    ),
+  };
+  const names = optics.map(
+    (path) => path.string(DICOM.OpticalPathDescription) ?? path.string(DICOM.OpticalPathIdentifier),
+  );
+  return withFrames(
+    layoutOf(
+      [
+        { name: "C", length: paths },
+        { name: "Z", length: depths },
+      ],
+      names,
+    ),
+    async (frame) => {
+      const levels = layers.map((layer) => ({
+        ...layer,
+        listPieces: () => piecesAt(layer, frame % paths, Math.floor(frame / paths)),
+      }));
+      return { ...openMosaic(levels, info, associated), readIccProfile: async () => profile };
+    },
+  );
+}
+
+export const readDicom: SourceReader = async (bytes, head, companions) => {
+  if (!isDicom(head)) return undefined;
+  return openSeries(bytes, companions).catch((cause) => {
+    // The parser throws strings, also when a value is read.
+    throw typeof cause === "string"
+      ? damaged(bytes.name, "a value of its header is cut")
+      : blame(bytes.name)(cause);
+  });
+};
