@@ -1,5 +1,6 @@
 import { execSync } from "node:child_process";
 import { chmod, rm } from "node:fs/promises";
+import { buildEpsg } from "./build-epsg.ts";
 import { buildKernels } from "./build-kernels.ts";
 import { buildRuntime } from "./build-runtime.ts";
 import { buildWeb } from "./build-web.ts";
@@ -8,4 +9,8 @@ await buildRuntime("runtime");
 await rm("dist", { recursive: true, force: true });
 execSync("tsc -p tsconfig.build.json", { stdio: "inherit" });
 await chmod("dist/cli/main.js", 0o755);
-await Promise.all([buildKernels("dist/kernels.wasm"), buildWeb("dist/web")]);
+await Promise.all([
+  buildKernels("dist/kernels.wasm"),
+  buildWeb("dist/web"),
+  buildEpsg("dist/epsg.json"),
+]);

@@ -21,6 +21,7 @@ export { type Embedding, type EmbedOptions, embedImages, saveEmbedding } from ".
 export { type Encoder, openEncoder } from "./encoders/encoder.ts";
 export { type ExportOptions, type ExportResult, exportEncoder } from "./encoders/export.ts";
 export type { EncoderIdentity, EncoderOptions } from "./encoders/options.ts";
+export { type CogReport, validateCog } from "./formats/tiff/cog.ts";
 export type { Volume } from "./formats/volume.ts";
 export { readVolume } from "./formats/volume-file.ts";
 export type { Region } from "./imaging/regions.ts";
@@ -84,12 +85,33 @@ export type { SearchEvalOptions, SearchEvaluation } from "./search/evaluate.ts";
 export * as sish from "./search/guided/index.ts";
 export type { Hit, SearchIndex, SearchOptions } from "./search/searcher.ts";
 export { type ServeOptions, type Server, serve } from "./server/serve.ts";
+export { boundsIn, fromPixels, type GeoBounds, toPixels } from "./sources/geo/places.ts";
 export type { Level } from "./sources/levels.ts";
 export { metadataOf, type SlideMetadata } from "./sources/metadata.ts";
 export { openSlide } from "./sources/open.ts";
+export {
+  type PictureQuery,
+  readFrameSheet,
+  readPicture,
+  type SheetQuery,
+} from "./sources/pictures.ts";
 export { saveRegion } from "./sources/save.ts";
 export type { OpenOptions, ReadOptions, RegionRequest, Slide } from "./sources/slide.ts";
+export {
+  type BandHistogram,
+  bandsOf,
+  type HistogramOptions,
+  histogramOf,
+} from "./sources/statistics.ts";
+export { type RegionTile, type TileQuery, tilesOf } from "./sources/tile-iterator.ts";
 export type { MppOrigin, PixelSize } from "./sources/tile-source.ts";
+export {
+  describeSlide,
+  type GeoMetadata,
+  usualStyleOf,
+  type ViewOptions,
+  viewOf,
+} from "./sources/views.ts";
 export {
   type PulledFile,
   type PulledModel,

@@ -1,7 +1,9 @@
+import swagger from "@fastify/swagger";
 import Fastify, { type FastifyError, type FastifyInstance } from "fastify";
 import { type ErrorCode, HistoloomError } from "../core/errors.ts";
-import { packagePath } from "../core/package.ts";
+import { packagePath, VERSION } from "../core/package.ts";
 import type { Catalogue } from "./catalogue.ts";
+import { addIiifRoutes } from "./iiif-routes.ts";
 import { addSearchRoutes } from "./search-routes.ts";
 import { sendFile } from "./send-file.ts";
 import { addStudyRoutes } from "./study-routes.ts";
@@ -53,8 +55,13 @@ export function createApp(catalogue: Catalogue): FastifyInstance {
   for (const [url, name] of Object.entries(WEB_FILES)) {
     app.get(url, (_, reply) => sendFile(reply, packagePath(`dist/web/${name}`)));
   }
-  addStudyRoutes(app, catalogue);
-  addSearchRoutes(app, catalogue);
-  addTileRoutes(app, catalogue);
+  app.get("/api/v1/openapi.json", async () => app.swagger());
+  // The description covers the routes that are added after its plugin has loaded.
+  app
+    .register(swagger, { openapi: { info: { title: "Histoloom", version: VERSION } } })
+    .after(() => {
+      for (const add of [addStudyRoutes, addSearchRoutes, addTileRoutes, addIiifRoutes])
+        add(app, catalogue);
+    });
   return app;
 }

@@ -1,12 +1,12 @@
 // What a server offers: the slides of a study or of a folder. Clients name them by id, never by path.
 
 import { createHash } from "node:crypto";
-import { basename, dirname, relative, resolve } from "node:path";
+import { dirname, relative } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { isFolder } from "../storage/listing.ts";
-import { fileNameOf } from "../storage/locations.ts";
+import { absoluteLocation, fileNameOf, isUrl } from "../storage/locations.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { findSlides, listSlides } from "../study/inputs.ts";
 import type { SlideFolder } from "../study/slide-folder.ts";
@@ -61,7 +61,7 @@ async function listFolder(root: string, openOptions: OpenOptions): Promise<Catal
   const locations = (await isFolder(root)) ? await listSlides(root) : await findSlides([root]);
   return locations.map((location) => {
     const path = relative(root, location);
-    const item = { _id: idOf(path), name: basename(location), folderId: idOf(dirname(path)) };
+    const item = { _id: idOf(path), name: fileNameOf(location), folderId: idOf(dirname(path)) };
     return { item, location, openOptions };
   });
 }
@@ -74,7 +74,7 @@ export class Catalogue {
   #study: Study | undefined;
 
   constructor(root: string, defaults: OpenOptions) {
-    this.root = resolve(root);
+    this.root = absoluteLocation(root);
     this.#defaults = defaults;
   }
 
@@ -84,7 +84,8 @@ export class Catalogue {
 
   /** Looks at the disk again, so that a run's progress and new files show. */
   async refresh(): Promise<Item[]> {
-    this.#study = (await isFolder(this.root)) ? await Study.open(this.root) : undefined;
+    this.#study =
+      !isUrl(this.root) && (await isFolder(this.root)) ? await Study.open(this.root) : undefined;
     const entries = await (this.#study
       ? listStudy(this.#study, this.#defaults)
       : listFolder(this.root, this.#defaults));

@@ -7,10 +7,13 @@ import type { ImageFormat } from "../formats/images.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { Encoding } from "../sources/viewer-tiles.ts";
 
-const FORMATS = { JPEG: "jpeg", JFIF: "jpeg", PNG: "png", TIFF: "tiff" } as const satisfies Record<
-  string,
-  ImageFormat
->;
+const FORMATS = {
+  JPEG: "jpeg",
+  JFIF: "jpeg",
+  PNG: "png",
+  TIFF: "tiff",
+  TILED: "tiff",
+} as const satisfies Record<string, ImageFormat>;
 
 export interface ImageQuery {
   readonly encoding?: keyof typeof FORMATS;
@@ -26,10 +29,6 @@ export const IMAGE_QUERY = {
   jpegSubsampling: { type: "integer", minimum: 0, maximum: 2 },
   contentDisposition: { enum: ["inline", "attachment"] },
   contentDispositionFilename: { type: "string", maxLength: 255 },
-  // Refused, not ignored: a client that asks for more would otherwise get the wrong pixels.
-  frame: { type: "integer", minimum: 0, maximum: 0 },
-  style: { enum: ["", "{}"] },
-  fill: { enum: ["", "none"] },
 } as const;
 
 /** RFC 6266, in the form that can carry any name. */
@@ -47,9 +46,9 @@ export async function replyWithImage(
   reply: FastifyReply,
   slide: Slide,
   render: (encoding: Encoding) => Promise<Uint8Array>,
+  format: ImageFormat = FORMATS[(request.query as ImageQuery).encoding ?? "JPEG"],
 ): Promise<FastifyReply> {
   const query = request.query as ImageQuery;
-  const format = FORMATS[query.encoding ?? "JPEG"];
   const identity = `${VERSION} ${slide.version} ${slide.mpp} ${request.url}`;
   const etag = `"${createHash("sha1").update(identity).digest("base64url")}"`;
   const caching = { etag, "cache-control": "private, max-age=3600" };
@@ -58,6 +57,7 @@ export async function replyWithImage(
 
   const image = await render({
     format,
+    pyramid: query.encoding === "TILED",
     quality: query.jpegQuality,
     subsample: Boolean(query.jpegSubsampling),
   });

@@ -1,18 +1,23 @@
 // The routes under /api/v1/item/{id}/tiles, as large_image has them.
 
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { HistoloomError } from "../core/errors.ts";
-import { areaOf, boundsOf, fitWithin, type Rect, type Size } from "../core/geometry.ts";
+import { areaOf, fitWithin } from "../core/geometry.ts";
 import { encodeImage } from "../formats/images.ts";
+import { toRgb } from "../imaging/colour.ts";
 import { resize } from "../imaging/resample.ts";
-import { metadataOf } from "../sources/metadata.ts";
+import { encodeGeoRegion } from "../sources/geo/export.ts";
+import { inPixels } from "../sources/geo/places.ts";
 import {
-  outputSizeOfQuery,
-  type RegionQuery,
-  rectOfQuery,
-  UNITS,
-} from "../sources/region-query.ts";
+  checkPictureSize,
+  locateRegion,
+  MAX_PICTURE,
+  type PictureQuery,
+  readFrameSheet,
+  readPicture,
+} from "../sources/pictures.ts";
+import { type RegionQuery, rectOfQuery, UNITS } from "../sources/region-query.ts";
 import { type Slide, THUMBNAIL_LIMITS } from "../sources/slide.ts";
+import { bandsOf, type HistogramOptions, histogramOf } from "../sources/statistics.ts";
 import {
   deepZoomDescriptor,
   type Encoding,
@@ -20,22 +25,31 @@ import {
   readZoomTile,
   type TilePosition,
 } from "../sources/viewer-tiles.ts";
+import { describeSlide, usualStyleOf, type ViewOptions, viewOf } from "../sources/views.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { IMAGE_QUERY, replyWithImage } from "./image-replies.ts";
-
-const MAX_OUTPUT_SIDE = 16_384;
-const MAX_OUTPUT_PIXELS = 8192 ** 2;
 
 const INDEX = { type: "integer" } as const;
 const NUMBER = { type: "number" } as const;
 const POSITIVE = { type: "number", exclusiveMinimum: 0 } as const;
-const SIDE = { type: "integer", minimum: 2, maximum: MAX_OUTPUT_SIDE } as const;
-const PARAMS = { z: INDEX, x: INDEX, y: INDEX, frame: IMAGE_QUERY.frame } as const;
+const SIDE = { type: "integer", minimum: 2, maximum: MAX_PICTURE.side } as const;
+const PARAMS = { z: INDEX, x: INDEX, y: INDEX, frame: INDEX } as const;
+const TEXT = { type: "string" } as const;
+const SWITCH = { type: "boolean" } as const;
+const FRAME_LIST = { type: "string", pattern: "^\\[?\\d+(, ?\\d+)*\\]?$" } as const;
+const VIEW_QUERY = {
+  frame: INDEX,
+  style: TEXT,
+  projection: TEXT,
+  unitsPerPixel: POSITIVE,
+} as const;
 const LIMITS_QUERY = { width: SIDE, height: SIDE } as const;
-const POINT_QUERY = { left: NUMBER, top: NUMBER, units: { enum: UNITS } } as const;
+const PICTURE_QUERY = { ...LIMITS_QUERY, fill: TEXT } as const;
+const POINT_QUERY = { left: NUMBER, top: NUMBER, units: TEXT } as const;
 const REGION_QUERY = {
   ...POINT_QUERY,
-  ...LIMITS_QUERY,
+  ...PICTURE_QUERY,
+  exact: SWITCH,
   right: NUMBER,
   bottom: NUMBER,
   regionWidth: POSITIVE,
@@ -45,6 +59,19 @@ const REGION_QUERY = {
   mm_x: POSITIVE,
   mm_y: POSITIVE,
 } as const;
+const SHEET_QUERY = {
+  ...REGION_QUERY,
+  frameList: FRAME_LIST,
+  framesAcross: { type: "integer", minimum: 1 },
+} as const;
+const HISTOGRAM_QUERY = {
+  ...REGION_QUERY,
+  bins: INDEX,
+  rangeMin: NUMBER,
+  rangeMax: NUMBER,
+  roundRange: SWITCH,
+  density: SWITCH,
+} as const;
 const DEEP_ZOOM_QUERY = {
   tilesize: { type: "integer", enum: [16, 32, 64, 128, 256, 512, 1024, 2048, 4096], default: 256 },
   overlap: { type: "integer", minimum: 0, maximum: 256, default: 0 },
@@ -52,42 +79,41 @@ const DEEP_ZOOM_QUERY = {
 
 /** Every parameter of every route. Each route's schema checks its own. */
 interface Route {
-  Params: TilePosition & { id: string; name: string };
-  Querystring: RegionQuery & { tilesize: number; overlap: number; edge?: string };
+  Params: TilePosition & { id: string; name: string; frame?: number };
+  Querystring: PictureQuery &
+    ViewOptions &
+    HistogramOptions & {
+      tilesize: number;
+      overlap: number;
+      edge?: string;
+      frameList?: string;
+      encoding?: string;
+    };
 }
 
 type Request = FastifyRequest<Route>;
 
-function checkOutputSize(size: Size): Size {
-  if (areaOf(size) <= MAX_OUTPUT_PIXELS && Math.max(size.width, size.height) <= MAX_OUTPUT_SIDE)
-    return size;
-  const message = `${size.width}×${size.height} pixels are too many for one reply. Ask for a smaller width or region.`;
-  throw new HistoloomError("too-large", message);
-}
-
-async function encodeRegion(
-  slide: Slide,
-  rect: Rect,
-  size: Size,
-  encoding: Encoding,
-): Promise<Uint8Array> {
-  if (areaOf(rect) === 0)
-    throw new HistoloomError("invalid-argument", "The region lies outside the image.");
-  const image = await slide.readResized(rect, checkOutputSize(size), { rgb: true });
-  return encodeImage(image, encoding.format, encoding);
+function framesIn(list: string | undefined): number[] | undefined {
+  return list?.match(/\d+/g)?.map(Number);
 }
 
 async function readPixel(slide: Slide, query: RegionQuery): Promise<object> {
-  const rect = rectOfQuery(slide, {
-    ...query,
-    regionWidth: 1,
-    regionHeight: 1,
-    unitsWH: "base_pixels",
-  });
+  const rect = rectOfQuery(
+    slide,
+    await inPixels(slide, {
+      ...query,
+      regionWidth: 1,
+      regionHeight: 1,
+      unitsWH: "base_pixels",
+    } as const),
+  );
   if (areaOf(rect) === 0) return {};
   const pixel = await slide.readRegion(rect);
-  const [r, g, b] = slide.toRgb(pixel).data;
-  return { value: [...pixel.data], ...(pixel.channels < 3 ? { l: r } : { r, g, b }) };
+  const [r, g, b] = toRgb(pixel, false).data;
+  const alpha = slide.hasAlpha && {
+    a: toRgb({ ...pixel, channels: 1, data: pixel.data.slice(-1) }, false).data[0],
+  };
+  return { value: [...pixel.data], ...(pixel.channels < 3 ? { l: r } : { r, g, b }), ...alpha };
 }
 
 export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void {
@@ -98,10 +124,12 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
   ): void {
     const schema = {
       params: { type: "object", properties: PARAMS },
-      querystring: { type: "object", properties: query },
+      querystring: { type: "object", properties: { ...VIEW_QUERY, ...query } },
     };
     app.get<Route>(`/api/v1/item/:id/tiles${path}`, { schema }, (request, reply) =>
-      catalogue.withSlide(request.params.id, (slide) => handle(slide, request, reply)),
+      catalogue.withSlide(request.params.id, async (slide) =>
+        handle(await viewOf(slide, { ...request.query, ...request.params }), request, reply),
+      ),
     );
   }
 
@@ -111,20 +139,39 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
     render: (slide: Slide, request: Request, encoding: Encoding) => Promise<Uint8Array>,
   ): void {
     route(path, { ...IMAGE_QUERY, ...query }, (slide, request, reply) =>
-      replyWithImage(request, reply, slide, (encoding) => render(slide, request, encoding)),
+      replyWithImage(request, reply, slide, async (encoding) => {
+        const [file, { query: own, params }] = [await slide.frame(0), request];
+        const isRaw = own.style !== undefined || own.encoding === "TILED";
+        return render(
+          isRaw ? slide : await viewOf(file, { ...own, ...params, style: usualStyleOf(file) }),
+          request,
+          encoding,
+        );
+      }),
     );
   }
 
-  route("", {}, async (slide) => metadataOf(slide));
-  route("/internal_metadata", {}, async (slide) => slide.properties);
-  route("/pixel", POINT_QUERY, (slide, { query }) => readPixel(slide, query));
+  route("", {}, async (slide, { query }) => describeSlide(await slide.frame(0), query));
+  route("/internal_metadata", {}, async (slide) => ({
+    ...slide.properties,
+    ...slide.sourceInfo.geo,
+    keys: undefined,
+  }));
+  route("/bands", {}, bandsOf);
+  route("/histogram", HISTOGRAM_QUERY, (slide, { query }) =>
+    histogramOf(slide, { ...query, region: rectOfQuery(slide, query) }),
+  );
+  route("/pixel", { ...POINT_QUERY, frameList: FRAME_LIST }, async (slide, { query }) => {
+    const [frames, file] = [framesIn(query.frameList), await slide.frame(0)];
+    if (frames === undefined) return readPixel(slide, query);
+    return Promise.all(
+      frames.map(async (frame) => readPixel(await viewOf(file, { ...query, frame }), query)),
+    );
+  });
 
   for (const path of ["/zxy/:z/:x/:y", "/fzxy/:frame/:z/:x/:y"]) {
-    imageRoute(
-      path,
-      { edge: { enum: ["crop", "true", "false"] } },
-      (slide, { params, query }, encoding) =>
-        readZoomTile(slide, params, encoding, query.edge === "crop" || query.edge === "true"),
+    imageRoute(path, { edge: TEXT }, (slide, { params, query }, encoding) =>
+      readZoomTile(slide, params, encoding, query.edge),
     );
   }
 
@@ -143,13 +190,30 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
       ),
   );
 
-  imageRoute("/thumbnail", LIMITS_QUERY, (slide, { query }, encoding) => {
-    const size = fitWithin(slide, query.width || query.height ? query : THUMBNAIL_LIMITS);
-    return encodeRegion(slide, boundsOf(slide), size, encoding);
+  imageRoute("/thumbnail", PICTURE_QUERY, async (slide, { query }, encoding) => {
+    // A projected image is a speck in its world.
+    const { x: left, y: top, width: regionWidth, height: regionHeight } = slide.bounds;
+    const data = query.projection ? { left, top, regionWidth, regionHeight } : {};
+    const limits =
+      query.width || query.height ? { width: query.width, height: query.height } : THUMBNAIL_LIMITS;
+    return encodeImage(
+      await readPicture(slide, { ...limits, ...data, fill: query.fill }),
+      encoding.format,
+      encoding,
+    );
   });
-  imageRoute("/region", REGION_QUERY, (slide, { query }, encoding) => {
-    const rect = rectOfQuery(slide, query);
-    return encodeRegion(slide, rect, outputSizeOfQuery(slide, rect, query), encoding);
+  imageRoute("/region", REGION_QUERY, async (slide, { query }, encoding) => {
+    if (query.encoding !== "TILED" || !slide.sourceInfo.geo)
+      return encodeImage(await readPicture(slide, query), encoding.format, encoding);
+    const [rect, size] = await locateRegion(slide, query);
+    return encodeGeoRegion(slide, rect, await slide.readResized(rect, size));
+  });
+  imageRoute("/tile_frames", SHEET_QUERY, async (slide, { query }, encoding) => {
+    const sheet = await readFrameSheet(await slide.frame(0), {
+      ...query,
+      frameList: framesIn(query.frameList),
+    });
+    return encodeImage(sheet, encoding.format, encoding);
   });
 
   route("/images", {}, async (slide) => slide.associatedImages);
@@ -159,7 +223,7 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
   });
   imageRoute("/images/:name", LIMITS_QUERY, async (slide, { params, query }, encoding) => {
     const image = await slide.readAssociatedImage(params.name);
-    const size = query.width || query.height ? checkOutputSize(fitWithin(image, query)) : image;
+    const size = query.width || query.height ? checkPictureSize(fitWithin(image, query)) : image;
     return encodeImage(resize(image, size), encoding.format, encoding);
   });
 }

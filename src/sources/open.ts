@@ -4,10 +4,12 @@ import { displayNameOf, fileNameOf, openBytes } from "../storage/locations.ts";
 import { Companions } from "./companions.ts";
 import { readDicom } from "./readers/dicom.ts";
 import { readMirax } from "./readers/mirax.ts";
+import { readNitf } from "./readers/nitf.ts";
 import { readOmeZarr } from "./readers/ome-zarr.ts";
 import { readPlainImage } from "./readers/plain-image.ts";
 import { readTiff } from "./readers/tiff.ts";
 import { readVms } from "./readers/vms.ts";
+import { vrtReader } from "./readers/vrt.ts";
 import { type OpenOptions, Slide } from "./slide.ts";
 import { mainFileOf } from "./slide-files.ts";
 import type { SourceReader, TileSource } from "./tile-source.ts";
@@ -20,13 +22,26 @@ const READERS: readonly SourceReader[] = [
   readTiff,
   readPlainImage,
   readVms,
+  readNitf,
 ];
+
+const PART_CACHE_BYTES = 16 * 2 ** 20;
+
+/** A VRT's parts are single files and no VRTs, so that none can name itself. */
+const readVrt = vrtReader(async (name, companions) => {
+  const bytes = await companions.open(name);
+  return new Slide(
+    bytes,
+    await openSource(bytes, companions, [readTiff, readPlainImage, readNitf]),
+    { cacheBytes: PART_CACHE_BYTES },
+  );
+});
 
 const HEAD_BYTES = 132;
 
 /** Slides that no reader takes are listed too, so that they are reported and not passed over. */
 const SLIDE_EXTENSION =
-  /\.(svs|tiff?|btf|tf8|png|jpe?g|ndpi|scn|mrxs|bif|vms|vmu|svslide|qptiff|czi|vsi|isyntax|dcm|zarr)$/i;
+  /\.(svs|tiff?|btf|tf8|png|jpe?g|ndpi|scn|mrxs|bif|vms|vmu|svslide|qptiff|czi|vsi|isyntax|dcm|zarr|geotiff|vrt|ntf|nitf)$/i;
 
 export function hasSlideExtension(path: string): boolean {
   return SLIDE_EXTENSION.test(path);
@@ -37,12 +52,16 @@ export function slideNameOf(location: string): string {
   return fileNameOf(location).replace(SLIDE_EXTENSION, "");
 }
 
-async function openSource(bytes: ByteSource, companions: Companions): Promise<TileSource> {
+async function openSource(
+  bytes: ByteSource,
+  companions: Companions,
+  readers: readonly SourceReader[],
+): Promise<TileSource> {
   if (bytes.size === 0) {
     throw new HistoloomError("corrupt", `${bytes.name} is an empty file. Copy the slide again.`);
   }
   const head = await bytes.read(0, HEAD_BYTES);
-  for (const read of READERS) {
+  for (const read of readers) {
     const source = await read(bytes, head, companions);
     if (source) return source;
   }
@@ -66,7 +85,7 @@ export async function openSlide(location: string, options: OpenOptions = {}): Pr
   }
   try {
     const file = { name: displayNameOf(location), version: bytes.version, close };
-    return new Slide(file, await openSource(bytes, companions), options);
+    return new Slide(file, await openSource(bytes, companions, [...READERS, readVrt]), options);
   } catch (error) {
     await close();
     throw error;

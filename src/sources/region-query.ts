@@ -10,6 +10,7 @@ import {
   reducedSize,
   type Size,
 } from "../core/geometry.ts";
+import { SCALE_TOLERANCE } from "./levels.ts";
 import { metadataOf } from "./metadata.ts";
 import type { Slide } from "./slide.ts";
 
@@ -37,7 +38,8 @@ export interface RegionQuery {
   readonly bottom?: number;
   readonly regionWidth?: number;
   readonly regionHeight?: number;
-  readonly units?: Unit;
+  /** Pictures of a georeferenced image also take `projection`, `wgs84` or any coordinate system. */
+  readonly units?: Unit | (string & {});
   /** For the two sizes, if they differ from `units`. */
   readonly unitsWH?: Unit;
   /** Limits of the output. They take precedence over a scale. */
@@ -46,6 +48,8 @@ export interface RegionQuery {
   readonly magnification?: number;
   readonly mm_x?: number;
   readonly mm_y?: number;
+  /** Refuse a scale that is no stored level's. */
+  readonly exact?: boolean;
 }
 
 function downsampleOf(slide: Slide, { magnification, mm_x, mm_y = mm_x }: RegionQuery): number {
@@ -60,11 +64,19 @@ function downsampleOf(slide: Slide, { magnification, mm_x, mm_y = mm_x }: Region
   return mm_y === undefined ? 1 : (500 * ((mm_x ?? mm_y) + mm_y)) / slide.requireMpp();
 }
 
-function pixelsPer(unit: Unit, axis: "x" | "y", slide: Slide, query: RegionQuery): number {
+function pixelsPer(unit: string, axis: "x" | "y", slide: Slide, query: RegionQuery): number {
   if (unit === "base_pixels" || unit === "pixels") return 1;
   if (unit === "mag_pixels") return downsampleOf(slide, query);
   if (unit === "fraction") return axis === "x" ? slide.width : slide.height;
-  return MICRONS_PER_UNIT[unit] / (slide.pixelSize?.[axis] ?? slide.requireMpp());
+  if (!Object.hasOwn(MICRONS_PER_UNIT, unit))
+    throw new HistoloomError(
+      "invalid-argument",
+      `"${unit}" is no unit. Give one of ${UNITS.join(", ")}.`,
+    );
+  return (
+    MICRONS_PER_UNIT[unit as keyof typeof MICRONS_PER_UNIT] /
+    (slide.pixelSize?.[axis] ?? slide.requireMpp())
+  );
 }
 
 /** The query's rectangle in level-0 pixels, rounded and clipped to the slide. */
@@ -95,5 +107,14 @@ export function rectOfQuery(slide: Slide, query: RegionQuery): Rect {
 export function outputSizeOfQuery(slide: Slide, rect: Rect, query: RegionQuery): Size {
   const { width, height } = query;
   if (width !== undefined || height !== undefined) return fitWithin(rect, { width, height });
-  return reducedSize(rect, downsampleOf(slide, query));
+  const downsample = downsampleOf(slide, query);
+  if (
+    query.exact &&
+    !slide.levels.some((level) => Math.abs(level.downsample / downsample - 1) <= SCALE_TOLERANCE)
+  )
+    throw new HistoloomError(
+      "invalid-argument",
+      `${slide.name} stores no level at that scale. Leave out exact.`,
+    );
+  return reducedSize(rect, downsample);
 }

@@ -1,9 +1,11 @@
 import { realpath } from "node:fs/promises";
 import { HistoloomError } from "../core/errors.ts";
+import type { Rect } from "../core/geometry.ts";
 import type { Raster, RgbImage } from "../core/raster.ts";
 import { encodeImage, imageFormatOf } from "../formats/images.ts";
 import { encodeNpy } from "../formats/npy.ts";
 import { writeAtomically } from "../storage/atomic.ts";
+import { encodeGeoRegion } from "./geo/export.ts";
 import type { RegionRequest, Slide } from "./slide.ts";
 
 export type SavedImage = Omit<Raster, "data">;
@@ -18,6 +20,7 @@ async function save(
   path: string,
   mpp: number | undefined,
   read: (rgb: boolean) => Promise<Raster>,
+  place?: Rect,
 ): Promise<SavedImage> {
   const format = imageFormatOf(path);
   if (format === undefined && !/\.npy$/i.test(path)) {
@@ -32,8 +35,13 @@ async function save(
       `${path} is the slide itself. Choose another output.`,
     );
   }
-  const pixels = await read(format !== undefined);
+  const isGeoTiff = format === "tiff" && place && slide.sourceInfo.geo?.crs;
+  const pixels = await read(format !== undefined && !isGeoTiff);
   const { data, width, height, channels } = pixels;
+  if (isGeoTiff) {
+    await writeAtomically(path, encodeGeoRegion(slide, place, pixels));
+    return { width, height, channels };
+  }
   await writeAtomically(
     path,
     format
@@ -43,7 +51,7 @@ async function save(
   return { width, height, channels };
 }
 
-/** Writes raw samples to `.npy`, or RGB to a picture file that records the region's own scale. */
+/** Writes raw samples to `.npy`, or RGB to a picture file that records the region's own scale. A TIFF of geospatial data is a GeoTIFF. */
 export function saveRegion(
   slide: Slide,
   request: RegionRequest,
@@ -51,7 +59,7 @@ export function saveRegion(
 ): Promise<SavedImage> {
   const downsample = request.downsample ?? slide.levels[request.level ?? 0]?.scaleX;
   const mpp = request.mpp ?? (slide.mpp && slide.mpp * downsample);
-  return save(slide, path, mpp, (rgb) => slide.readRegion({ ...request, rgb }));
+  return save(slide, path, mpp, (rgb) => slide.readRegion({ ...request, rgb }), request);
 }
 
 export function saveAssociatedImage(slide: Slide, name: string, path: string): Promise<SavedImage> {

@@ -3,6 +3,7 @@
 
 import type { Rect, Size } from "../core/geometry.ts";
 import type { PixelSink, Raster, SampleType } from "../core/raster.ts";
+import type { BandFacts, Georeference } from "../formats/georeference.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import type { Companions } from "./companions.ts";
 import type { FrameLayout } from "./frames.ts";
@@ -40,6 +41,9 @@ export interface SourceInfo {
   readonly hasAlpha: boolean;
   /** What was scanned, in level-0 pixels, where the image also has the blank glass around it. */
   readonly bounds?: Rect;
+  readonly geo?: Georeference;
+  /** Of geospatial data, which is shown through a style. */
+  readonly bands?: readonly BandFacts[];
   /** Every pixel size that the file states, plausible or not, the most trusted first. */
   readonly pixelSizes: readonly PixelSize[];
   readonly objectivePower: number | undefined;

@@ -3,11 +3,13 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, expand, intersect, type Rect, type Size } from "../core/geometry.ts";
+import { paste, type RgbImage } from "../core/raster.ts";
 import { type EncodeOptions, encodeImage, type ImageFormat } from "../formats/images.ts";
 import { servedTileSize, zoomLevelCount } from "./metadata.ts";
+import { filledWith } from "./pictures.ts";
 import type { Slide } from "./slide.ts";
 
-export interface Encoding extends Pick<EncodeOptions, "quality" | "subsample"> {
+export interface Encoding extends Pick<EncodeOptions, "quality" | "subsample" | "pyramid"> {
   readonly format: ImageFormat;
 }
 
@@ -49,8 +51,12 @@ async function encodeRect(
   const { format, ...options } = encoding;
   const takesAnyJpeg = format === "jpeg" && options.quality === undefined && !options.subsample;
   const stored = takesAnyJpeg ? await storedJpegAt(slide, downsample, rect) : undefined;
-  return (
-    stored ?? encodeImage(await slide.readScaled(downsample, rect, { rgb: true }), format, options)
+  if (stored) return stored;
+  const keepsAlpha = format === "png" && slide.hasAlpha && slide.sampleType === "uint8";
+  return encodeImage(
+    (await slide.readScaled(downsample, rect, { rgb: !keepsAlpha })) as RgbImage,
+    format,
+    options,
   );
 }
 
@@ -73,16 +79,26 @@ function locate(
   return { downsample, tile, extent };
 }
 
-/** A tile of large_image's scheme. Edge tiles have full size, padded with white, unless cropped. */
+/**
+ * A tile of large_image's scheme.
+ *
+ * @param edge `crop`, or the colour that pads an edge tile to its full size. Default white.
+ */
 export async function readZoomTile(
   slide: Slide,
   position: TilePosition,
   encoding: Encoding,
-  cropEdges: boolean = false,
+  edge: string = "false",
 ): Promise<Uint8Array> {
   const topLevel = zoomLevelCount(slide) - 1;
   const { downsample, tile, extent } = locate(slide, position, topLevel, servedTileSize(slide));
-  return encodeRect(slide, downsample, cropEdges ? intersect(tile, extent) : tile, encoding);
+  const inside = intersect(tile, extent);
+  if (edge === "false" || areaOf(inside) === areaOf(tile))
+    return encodeRect(slide, downsample, tile, encoding);
+  if (edge === "crop" || edge === "true") return encodeRect(slide, downsample, inside, encoding);
+  const padded = filledWith(edge, tile);
+  paste(padded, await slide.readScaled(downsample, inside, { rgb: true }), 0, 0);
+  return encodeImage(padded, encoding.format, encoding);
 }
 
 export function deepZoomDescriptor(

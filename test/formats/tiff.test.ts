@@ -110,7 +110,7 @@ test.each([
   ["absurd tiles", buildTiff([{ ...page, TileWidth: 6e4, TileLength: 6e4 }]), "too-large", "60000"],
   ["an unknown codec", buildTiff([{ ...page, Compression: 52479 }]), "unsupported", "52479"],
   ["CMYK", buildTiff([{ ...page, Photometric: 5 }]), "unsupported", "photometric"],
-  ["another vendor's dialect", buildTiff([{ ...page, NdpiFormatFlag: 1 }]), "unsupported", "NDPI"],
+  ["an NDPI without a scan", buildTiff([{ ...page, NdpiFormatFlag: 1 }]), "corrupt", "NDPI"],
   ["an empty file", "", "corrupt", "empty"],
   ["text", "not a slide", "unsupported", "not a readable"],
 ])("%s is refused with its cause", async (_, bytes, code, cause) => {

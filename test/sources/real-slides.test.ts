@@ -31,7 +31,10 @@ describeWith(["../shared"], "real files agree with expected.json", () => {
     withSlide(slidePath(name), {}, async (slide) => {
       const { openslide, tifffile, pixels } = expectedOf(name);
       const tolerance = name === YCBCR_JPEG_2000 ? 1 : 0.001;
-      expect(slide.levels.map(({ width, height }) => [width, height])).toEqual(openslide.levels);
+      // OpenSlide ignores the orientation.
+      const stored = ({ width, height }) =>
+        tifffile.orientation > 4 ? [height, width] : [width, height];
+      expect(slide.levels.map(stored)).toEqual(openslide.levels);
       expect(
         largestDifference(
           slide.levels.map((l) => l.downsample),

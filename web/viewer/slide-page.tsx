@@ -11,6 +11,8 @@ import { itemUrl, resultUrl, titleOf, useJson } from "../api.ts";
 import { Figures, Status, Swatch } from "../parts.tsx";
 import { LIST_LINK, linkTo } from "../routes.ts";
 import { CellLegend } from "./cell-legend.tsx";
+import { type Display, queryOf, usualDisplay } from "./display.ts";
+import { DisplayControls } from "./display-controls.tsx";
 import { HeatmapSwitches } from "./heatmap-switches.tsx";
 import { type Likeness, SimilarPanel } from "./similar-panel.tsx";
 import { Stage } from "./stage.tsx";
@@ -131,6 +133,8 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
   const [chosen, setChosen] = useState<readonly Layer[]>(["tissue"]);
   const [heatmap, setHeatmap] = useState<string>();
   const { value: overlays = [] } = useJson<SlideOverlay[]>(itemUrl(item, "overlays"));
+  const [adjusted, setAdjusted] = useState<readonly [SlideMetadata, Display]>();
+  const display = metadata && (adjusted?.[0] === metadata ? adjusted[1] : usualDisplay(metadata));
   const layers = useMemo(
     () => measuredLayers(row).filter((layer) => chosen.includes(layer)),
     [row, chosen],
@@ -146,6 +150,13 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
           {row?.error && <p class="reason">{row.error}</p>}
           {row?.warnings && <p class="reason">{row.warnings}</p>}
         </section>
+        {display && (
+          <DisplayControls
+            metadata={metadata}
+            display={display}
+            onChange={(changed) => setAdjusted([metadata, changed])}
+          />
+        )}
         {isMeasured && <LayerSwitches row={row} chosen={chosen} onChange={setChosen} />}
         {overlays.length > 0 && (
           <HeatmapSwitches overlays={overlays} chosen={heatmap} onChange={setHeatmap} />
@@ -176,12 +187,13 @@ export function SlidePage({ item, siblings, focus, isSearchable }: PageProps): V
         )}
         {isMeasured && <Downloads item={item} row={row} />}
       </aside>
-      {metadata && (
+      {display && (
         <Stage
           key={item._id}
           item={item}
           metadata={metadata}
           layers={layers}
+          query={queryOf(display, metadata)}
           heatmap={overlays.find(({ id }) => id === heatmap)?.id}
           focus={focus}
           onRegion={isPicking ? pick : undefined}

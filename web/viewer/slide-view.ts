@@ -1,6 +1,13 @@
 import OpenSeadragon from "openseadragon";
 import { messageOf } from "../../src/core/errors.ts";
-import { expand, type Rect, scaleRect } from "../../src/core/geometry.ts";
+import {
+  boundsOf,
+  contains,
+  expand,
+  type Point,
+  type Rect,
+  scaleRect,
+} from "../../src/core/geometry.ts";
 import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
@@ -15,10 +22,16 @@ import { artefactOverlay, heatmapOverlay, tissueOverlay } from "./slide-overlays
 export interface ViewEvents {
   /** Screen pixels per level-0 pixel. */
   onZoom(zoom: number): void;
+  /** The level-0 pixel under the cursor. */
+  onPoint(point: Point | undefined): void;
   onError(message: string): void;
   /** Hears of a click while nuclei are shown, with the one that it hit. */
   onPick(nucleus: Feature | undefined): void;
 }
+
+type Tiles = OpenSeadragon.TileSourceOptions & {
+  getTileUrl(z: number, x: number, y: number): string;
+};
 
 const SETTLE_MS = 80;
 
@@ -27,25 +40,18 @@ function createOverlay(layer: Layer, host: OverlayHost): Overlay {
   return layer === "nuclei" ? nucleiOverlay(host) : artefactOverlay(host, layer);
 }
 
-function createViewer(
-  element: HTMLElement,
-  item: Item,
-  metadata: SlideMetadata,
-): OpenSeadragon.Viewer {
+/** @param query The frame and the style. */
+function tilesOf(item: Item, metadata: SlideMetadata, query: string): Tiles {
   const { sizeX: width, sizeY: height, tileWidth, tileHeight, levels } = metadata;
   const getTileUrl = (z: number, x: number, y: number): string =>
-    itemUrl(item, `tiles/zxy/${z}/${x}/${y}?edge=crop`);
+    itemUrl(item, `tiles/zxy/${z}/${x}/${y}?edge=crop${query}`);
+  return { width, height, tileWidth, tileHeight, minLevel: 0, maxLevel: levels - 1, getTileUrl };
+}
+
+function createViewer(element: HTMLElement, tileSources: Tiles): OpenSeadragon.Viewer {
   return OpenSeadragon({
     element,
-    tileSources: {
-      width,
-      height,
-      tileWidth,
-      tileHeight,
-      minLevel: 0,
-      maxLevel: levels - 1,
-      getTileUrl,
-    },
+    tileSources,
     drawer: "canvas",
     showNavigationControl: false,
     showNavigator: true,
@@ -72,16 +78,28 @@ export class SlideView {
   /** An overlay is made, and so loaded, when it is first shown. */
   readonly #overlays = new Map<Layer, Overlay>();
   #shown: readonly Layer[] = [];
+  readonly #metadata: SlideMetadata;
+  #query: string;
   #heatmap: Overlay | undefined;
   #picked: Feature | undefined;
   #focus: Rect | undefined;
   #drawn: View | undefined;
   #drawTimer: number | undefined;
 
-  constructor(element: HTMLElement, item: Item, metadata: SlideMetadata, events: ViewEvents) {
+  constructor(
+    element: HTMLElement,
+    item: Item,
+    metadata: SlideMetadata,
+    events: ViewEvents,
+    query: string,
+  ) {
     const { signal } = this.#abort;
     this.#events = events;
-    this.#viewer = createViewer(element, item, metadata);
+    this.#viewer = createViewer(element, tilesOf(item, metadata, query));
+    this.#metadata = metadata;
+    this.#query = query;
+    element.addEventListener("pointermove", (event) => this.#point(event), { signal });
+    element.addEventListener("pointerleave", () => events.onPoint(undefined), { signal });
     this.#canvas.className = "overlay";
     this.#viewer.canvas.append(this.#canvas);
     this.#host = {
@@ -112,6 +130,28 @@ export class SlideView {
     }
     this.#shown = layers;
     this.#drawAfter(0);
+  }
+
+  /** Shows another frame or style of the same place. */
+  display(query: string): void {
+    if (query === this.#query) return;
+    this.#query = query;
+    const { world } = this.#viewer;
+    this.#viewer.addTiledImage({
+      tileSource: tilesOf(this.#host.item, this.#metadata, query),
+      success: () => {
+        while (world.getItemCount() > 1) world.removeItem(world.getItemAt(0));
+      },
+    });
+  }
+
+  #point({ clientX, clientY }: PointerEvent): void {
+    const { x, y } = this.#viewer.viewport.windowToImageCoordinates(
+      new OpenSeadragon.Point(clientX, clientY),
+    );
+    this.#events.onPoint(
+      contains(boundsOf(this.#host.slide), x, y) ? [Math.floor(x), Math.floor(y)] : undefined,
+    );
   }
 
   /** It lies beneath the layers. */

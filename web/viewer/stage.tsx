@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { Rect } from "../../src/core/geometry.ts";
+import type { Point, Rect } from "../../src/core/geometry.ts";
 import type { Feature } from "../../src/formats/geojson.ts";
 import type { Item } from "../../src/server/catalogue.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
@@ -14,26 +14,30 @@ interface Props {
   readonly item: Item;
   readonly metadata: SlideMetadata;
   readonly layers: readonly Layer[];
+  /** The frame and the style, as parameters of a tile. */
+  readonly query: string;
   readonly heatmap?: string;
   readonly focus?: Rect;
   /** While it is given, the user selects a region. It hears of none if they give up. */
   onRegion?(region: Rect | undefined): void;
 }
 
-export function Stage({ item, metadata, layers, heatmap, focus, onRegion }: Props): VNode {
+export function Stage({ item, metadata, layers, query, heatmap, focus, onRegion }: Props): VNode {
   const element = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<SlideView>();
   const [zoom, setZoom] = useState<number>();
   const [error, setError] = useState<string>();
   const [picked, setPicked] = useState<Feature>();
+  const [point, setPoint] = useState<Point>();
   const nucleus = layers.includes("nuclei") ? picked : undefined;
 
   useEffect(() => {
-    const events = { onZoom: setZoom, onError: setError, onPick: setPicked };
-    const created = new SlideView(element.current as HTMLDivElement, item, metadata, events);
+    const events = { onZoom: setZoom, onError: setError, onPick: setPicked, onPoint: setPoint };
+    const created = new SlideView(element.current as HTMLDivElement, item, metadata, events, query);
     setView(created);
     return () => created.destroy();
   }, [item, metadata]);
+  useEffect(() => view?.display(query), [view, query]);
   useEffect(() => view?.show(layers), [view, layers]);
   useEffect(() => view?.showHeatmap(heatmap), [view, heatmap]);
   useEffect(() => view?.goTo(focus), [view, focus]);
@@ -63,6 +67,7 @@ export function Stage({ item, metadata, layers, heatmap, focus, onRegion }: Prop
         </button>
       </div>
       {zoom !== undefined && <ScaleBar metadata={metadata} zoom={zoom} />}
+      {point && <output class="cursor">{`x ${point[0]}, y ${point[1]}`}</output>}
       {nucleus && <NucleusCard nucleus={nucleus} onClose={() => setPicked(undefined)} />}
       {error && (
         <p class="warning" role="alert">

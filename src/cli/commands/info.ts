@@ -1,11 +1,17 @@
 import type { Command } from "commander";
-import { metadataOf, type SlideMetadata } from "../../sources/metadata.ts";
+import type { CogReport } from "../../formats/tiff/cog.ts";
+import type { SlideMetadata } from "../../sources/metadata.ts";
+import type { GeoMetadata } from "../../sources/views.ts";
 import { type CommonFlags, defineCommand, SHARED_OPTIONS } from "../options.ts";
 import { formatPairs, present } from "../output.ts";
 
-function describe(metadata: SlideMetadata): string {
+function describe(metadata: SlideMetadata & Partial<GeoMetadata> & { cog?: CogReport }): string {
   const { sizeX, sizeY, bandCount, dtype, mpp, mppOrigin, magnification } = metadata;
   const levels = metadata.storedLevels.map(({ width, height }) => `${width}×${height}`);
+  const axes = Object.entries(metadata.IndexRange ?? {}).map(
+    ([key, length]) => `${length} along ${key.slice("Index".length)}`,
+  );
+  const { sourceBounds: place, sourceProjection = "", cog } = metadata;
   return formatPairs([
     ["Format", metadata.format],
     ["Size", `${sizeX}×${sizeY} pixels of ${bandCount} × ${dtype}`],
@@ -14,7 +20,28 @@ function describe(metadata: SlideMetadata): string {
       "Magnification",
       magnification === null ? "unknown" : `${Number(magnification.toPrecision(3))}×`,
     ],
+    ...(metadata.frames ? [["Frames", [metadata.frames.length, ...axes].join(", ")] as const] : []),
+    ...(metadata.channels ? [["Channels", metadata.channels.join(", ")] as const] : []),
     ["Stored levels", levels.join(", ")],
+    ...(place
+      ? ([
+          ["Coordinates", sourceProjection],
+          [
+            "Degrees",
+            [place.xmin, place.ymin, place.xmax, place.ymax]
+              .map((edge) => edge.toFixed(5))
+              .join(", "),
+          ],
+        ] as const)
+      : []),
+    ...(cog
+      ? [
+          [
+            "Cloud-optimised",
+            [cog.valid ? "Yes." : "No.", ...cog.errors, ...cog.warnings].join(" "),
+          ] as const,
+        ]
+      : []),
     ["Other images", metadata.associatedImages.join(", ") || "none"],
     ["ICC profile", metadata.iccProfile],
     ...metadata.warnings.map((warning) => ["Warning", warning] as const),
@@ -28,11 +55,26 @@ export function addInfo(program: Command): void {
     "show a slide's size, levels and pixel size",
     "info slide.svs --json",
   )
-    .argument("<file>", "a path or an http(s) address")
+    .argument("<file>", "a path, or an http(s) or s3 address")
     .addOption(SHARED_OPTIONS.mpp())
-    .action(async (file: string, flags: CommonFlags & { mpp?: number }) => {
-      const { withSlide } = await import("../../sources/open.ts");
-      const metadata = await withSlide(file, flags, async (slide) => metadataOf(slide));
-      present(flags, metadata, describe(metadata));
-    });
+    .option(
+      "--projection <crs>",
+      "describe a georeferenced image as web-map tiles, such as EPSG:3857",
+    )
+    .option("--cog", "check that it is laid out as a cloud-optimised GeoTIFF")
+    .action(
+      async (
+        file: string,
+        flags: CommonFlags & { mpp?: number; projection?: string; cog?: boolean },
+      ) => {
+        const { withSlide } = await import("../../sources/open.ts");
+        const { describeSlide } = await import("../../sources/views.ts");
+        const { validateCog } = await import("../../formats/tiff/cog.ts");
+        const metadata = {
+          ...(await withSlide(file, flags, (slide) => describeSlide(slide, flags))),
+          cog: flags.cog ? await validateCog(file, { full: true }) : undefined,
+        };
+        present(flags, metadata, describe(metadata));
+      },
+    );
 }

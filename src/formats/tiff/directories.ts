@@ -40,6 +40,7 @@ const FIELD_TYPES: Readonly<Record<number, FieldType>> = {
 };
 
 const MAX_FIELDS = 4096;
+const MASK_FLAG = 4;
 
 interface Field {
   readonly type: FieldType;
@@ -77,10 +78,12 @@ async function readExactly(file: TiffFile, offset: number, length: number): Prom
 /** One directory. Values are fetched when asked for, as some are megabytes long. */
 export class TiffDirectory {
   readonly file: TiffFile;
+  readonly offset: number;
   readonly #fields: ReadonlyMap<number, Field>;
 
-  constructor(file: TiffFile, fields: ReadonlyMap<number, Field>) {
+  constructor(file: TiffFile, offset: number, fields: ReadonlyMap<number, Field>) {
     this.file = file;
+    this.offset = offset;
     this.#fields = fields;
   }
 
@@ -112,6 +115,11 @@ export class TiffDirectory {
 
   async text(tag: Tag): Promise<string> {
     return new TextDecoder().decode(await this.bytes(tag)).split("\0", 1)[0];
+  }
+
+  /** Whether it is the transparency of another page. */
+  async isMask(): Promise<boolean> {
+    return (((await this.number("NewSubfileType")) ?? 0) & MASK_FLAG) !== 0;
   }
 
   /** The directories that hang from this one. OME-TIFF keeps its reduced levels there. */
@@ -164,7 +172,7 @@ async function readDirectory(
     fields.set(view.getUint16(at, littleEndian), widened({ type, count, value }, high));
   }
   const next = linkType.read(view, end, littleEndian);
-  return { directory: new TiffDirectory(file, fields), next };
+  return { directory: new TiffDirectory(file, offset, fields), next };
 }
 
 export function isTiff(head: Uint8Array): boolean {

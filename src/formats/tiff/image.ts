@@ -124,6 +124,16 @@ export class TiffImage {
     return new TiffImage(directory, layout, { ...table, jpegTables, colourMap });
   }
 
+  /** The same image, giving a palette's indices and not their colours. */
+  withoutPalette(): TiffImage {
+    if (this.layout.photometric !== PHOTOMETRIC.palette) return this;
+    return new TiffImage(
+      this.directory,
+      { ...this.layout, photometric: PHOTOMETRIC.blackIsZero },
+      this.#parts,
+    );
+  }
+
   /** The layout, with a way to read its tiles. */
   get tiles(): TiffLayout & Pick<TiffImage, "readTile"> {
     return { ...this.layout, readTile: this.readTile.bind(this) };

@@ -111,29 +111,36 @@ async function readGrid(files: MiraxFiles, base: ZoomLevel, overlap: Point): Pro
   return { size, divisions, image: base, positionOf };
 }
 
-/** For each camera picture that a stored picture shows: its column and row there, and its corner among the base pixels. */
-function* partsOf(
-  { image }: MiraxEntry,
-  { joined }: ZoomLevel,
-  grid: Grid,
-): Generator<[part: Point, corner: Point]> {
+interface Part {
+  /** In the stored picture. */
+  readonly column: number;
+  readonly row: number;
+  /** Among the base pixels. */
+  readonly corner: Point;
+  /** Of its first base image, row by row. Later ones cover earlier ones. */
+  readonly order: number;
+}
+
+/** One for each camera picture that a stored picture shows. */
+function* partsOf({ image }: MiraxEntry, { joined }: ZoomLevel, grid: Grid): Generator<Part> {
   const { size, divisions } = grid;
   const [left, top] = [image % size.width, Math.floor(image / size.width)];
   const covered = {
     width: Math.min(joined, size.width - left),
     height: Math.min(joined, size.height - top),
   };
-  for (const cell of gridCells(boundsOf(covered), { width: divisions, height: divisions })) {
+  for (const { column, row, ...cell } of gridCells(boundsOf(covered), {
+    width: divisions,
+    height: divisions,
+  })) {
     const [x, y] = [left + cell.x, top + cell.y];
     const camera = grid.positionOf(Math.floor(x / divisions), Math.floor(y / divisions));
-    if (camera)
-      yield [
-        [cell.column, cell.row],
-        [
-          camera[0] + (x % divisions) * grid.image.width,
-          camera[1] + (y % divisions) * grid.image.height,
-        ],
-      ];
+    if (camera === undefined) continue;
+    const corner: Point = [
+      camera[0] + (x % divisions) * grid.image.width,
+      camera[1] + (y % divisions) * grid.image.height,
+    ];
+    yield { column, row, corner, order: y * size.width + x };
   }
 }
 
@@ -161,20 +168,21 @@ async function openMirax(name: string, files: MiraxFiles): Promise<TileSource> {
     const entries = files.picturesOf(level);
     const across = Math.max(1, zoom.joined / grid.divisions);
     const part = { width: zoom.width / across, height: zoom.height / across };
-    const piecesIn = (entry: MiraxEntry): Piece[] => {
+    const piecesIn = (entry: MiraxEntry): (Piece & Pick<Part, "order">)[] => {
       const picture = {
         ...zoom,
         key: `${level}/${entry.image}`,
         decode: () => files.decode(entry),
       };
-      return Array.from(partsOf(entry, zoom, grid), ([[column, row], [x, y]]) =>
-        pictures.cut(
+      return Array.from(partsOf(entry, zoom, grid), ({ column, row, corner: [x, y], order }) => ({
+        ...pictures.cut(
           picture,
           { ...part, x: column * part.width, y: row * part.height },
           x / zoom.joined,
           y / zoom.joined,
         ),
-      );
+        order,
+      }));
     };
     return {
       ...checkedSize(
@@ -182,7 +190,7 @@ async function openMirax(name: string, files: MiraxFiles): Promise<TileSource> {
         Math.floor(width / zoom.joined) || 1,
         Math.floor(height / zoom.joined) || 1,
       ),
-      listPieces: () => entries.toSorted((a, b) => a.image - b.image).flatMap(piecesIn),
+      listPieces: () => entries.flatMap(piecesIn).sort((a, b) => a.order - b.order),
     };
   });
   const corners = levels[0].listPieces().flatMap((piece): Point[] => [

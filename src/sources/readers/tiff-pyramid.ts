@@ -22,6 +22,7 @@ export interface TiffDialect extends Partial<Pick<SourceInfo, "objectivePower" |
   /** Largest first. */
   readonly levels: readonly TiffDirectory[];
   readonly associated?: ReadonlyMap<string, TiffDirectory>;
+  readonly keepsIndices?: boolean;
   /** Preferred to the resolution tags. */
   readonly pixelSizes?: readonly PixelSize[];
 }
@@ -70,6 +71,7 @@ export async function shrinkingLevels(
   const full = await readTiffSize(base);
   const byArea = new Map<number, TiffDirectory>([[areaOf(full), base]]);
   for (const candidate of candidates) {
+    if (await candidate.isMask()) continue;
     const isFlagged = ((await candidate.number("NewSubfileType")) ?? 0) & REDUCED_RESOLUTION_FLAG;
     if (!candidate.has("TileWidth") && (base.has("TileWidth") || !isFlagged)) continue;
     const size = await readTiffSize(candidate);
@@ -99,7 +101,8 @@ export function associatedImagesOf(
 
 export async function openTiffPyramid(dialect: TiffDialect): Promise<TileSource> {
   const [directory] = dialect.levels;
-  const all = await Promise.all(dialect.levels.map(TiffImage.open));
+  const opened = await Promise.all(dialect.levels.map(TiffImage.open));
+  const all = dialect.keepsIndices ? opened.map((image) => image.withoutPalette()) : opened;
   const { channels, sampleType } = all[0];
   // A mask or a preview can have a level's shape without being one.
   const images = all.filter(

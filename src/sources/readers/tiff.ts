@@ -1,6 +1,7 @@
 import { isTiff, readTiffDirectories } from "../../formats/tiff/directories.ts";
 import type { SourceReader } from "../tile-source.ts";
 import { readAperio } from "./aperio.ts";
+import { readGeoTiff } from "./geotiff.ts";
 import { readLeica } from "./leica.ts";
 import { readNdpi } from "./ndpi.ts";
 import { readOmeTiff } from "./ome-tiff.ts";
@@ -17,6 +18,7 @@ const DIALECTS: readonly TiffReader[] = [
   readLeica,
   readPhilips,
   readVentana,
+  readGeoTiff,
 ];
 
 export const readTiff: SourceReader = async (bytes, head, companions) => {
