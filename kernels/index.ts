@@ -3,6 +3,7 @@
 // Kernels allocate nothing: every `usize` argument points into memory that the caller reserved.
 // Each reservation has slack at its end, so a loop may run one vector past its last element.
 
+export { expandProduct, stepAdam } from "./adam";
 export { assignCodes, scanCodes } from "./codes";
 export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
 export { findRuns, labelRuns, paintRuns } from "./components";

@@ -20,6 +20,7 @@ type KernelName =
   | "decodeJpegScan"
   | "decodeLzw"
   | "dilate"
+  | "expandProduct"
   | "findRuns"
   | "flood"
   | "greyscale"
@@ -39,6 +40,7 @@ type KernelName =
   | "saturationAndDarkness"
   | "scanCodes"
   | "square"
+  | "stepAdam"
   | "threshold";
 
 export type Kernels = Record<KernelName, (...args: (number | boolean)[]) => number>;

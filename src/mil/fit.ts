@@ -34,7 +34,9 @@ const LEAST_EPOCHS = 52;
 
 function optimiserOf({ opt, lr, reg: weightDecay, schedule }: Recipe): Optimiser {
   const rate = schedule === "cosine" ? cosineDecay(lr) : lr;
-  return opt === "sgd" ? sgd({ rate, weightDecay, momentum: 0.9 }) : adam({ rate, weightDecay });
+  return opt === "sgd"
+    ? sgd({ rate, weightDecay, momentum: 0.9 })
+    : adam({ rate, weightDecay, inPlace: true });
 }
 
 function taskOf(architecture: Architecture, recipe: Recipe, scaling: Scaling | undefined): Task {

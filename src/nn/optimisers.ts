@@ -2,12 +2,13 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import { gradients } from "./gradients.ts";
-import type { Graph, Value } from "./graph.ts";
+import type { Graph, RunContext, Value } from "./graph.ts";
 import { constant } from "./initialisers.ts";
 import { add, div, minimum, mul, sqrt, square, sub } from "./ops/arithmetic.ts";
 import { sum } from "./ops/reductions.ts";
 import type { Schedule } from "./schedules.ts";
 import { assign, type Scope, type Variable } from "./scope.ts";
+import { type AdamScalars, type ThinUpdate, thinFactorsOf } from "./thin-updates.ts";
 
 export interface OptimiserOptions {
   readonly rate: number | Schedule;
@@ -28,6 +29,11 @@ export interface AdamOptions extends OptimiserOptions {
   readonly betas?: readonly [number, number];
   /** Default 1e-8. */
   readonly epsilon?: number;
+  /**
+   * For `adam` on batches of a few rows: update large matrices in place after the step, which is
+   * several times faster. Layers that are called later in the step then see their old values.
+   */
+  readonly inPlace?: boolean;
 }
 
 /** One parameter, as an optimiser sees it. */
@@ -43,16 +49,22 @@ export interface Optimiser {
   readonly options: OptimiserOptions;
   /** Gives the function that computes each parameter's next value. */
   prepare(graph: Graph): (update: Update) => Value;
+  /** Present if it can update a matrix in place. */
+  thinScalars?(context: RunContext, weightDecay: number): AdamScalars;
+}
+
+function rateAt({ rate }: OptimiserOptions, context: RunContext): number {
+  return typeof rate === "number" ? rate : rate(context);
 }
 
 /** A scalar that is computed before each step, from the rate and the number of that step from 1. */
 function perStep(
   graph: Graph,
-  { rate }: OptimiserOptions,
+  options: OptimiserOptions,
   compute: (rate: number, t: number) => number,
 ): Value {
   return graph.supplied({ shape: [] }, (_, context) =>
-    Float32Array.of(compute(typeof rate === "number" ? rate : rate(context), context.step + 1)),
+    Float32Array.of(compute(rateAt(options, context), context.step + 1)),
   );
 }
 
@@ -78,19 +90,23 @@ export function sgd(options: SgdOptions): Optimiser {
 
 function adamWith(options: AdamOptions, decay: "coupled" | "decoupled"): Optimiser {
   const { betas: [first, second] = [0.9, 0.999], epsilon = 1e-8 } = options;
+  // The moments are plain decaying sums. Their (1 − β) factors and the bias corrections move into
+  // these scalars, which spares three passes over every parameter.
+  const toMean = (beta: number, t: number): number => (1 - beta) / (1 - beta ** t);
+  const gainAt = (rate: number, t: number): number =>
+    (rate * toMean(first, t)) / Math.sqrt(toMean(second, t));
+  const floorAt = (_: number, t: number): number => epsilon / Math.sqrt(toMean(second, t));
+  const thinScalars: Optimiser["thinScalars"] = (context, weightDecay) => {
+    const now = [rateAt(options, context), context.step + 1] as const;
+    return [weightDecay, first, second, gainAt(...now), floorAt(...now)];
+  };
   return {
     options,
+    thinScalars: options.inPlace && decay === "coupled" ? thinScalars : undefined,
     prepare(graph) {
-      // The moments are plain decaying sums. Their (1 − β) factors and the bias corrections move
-      // into these scalars, which spares three passes over every parameter.
-      const toMean = (beta: number, t: number): number => (1 - beta) / (1 - beta ** t);
-      const rate = perStep(graph, options, (rate) => rate);
-      const gain = perStep(
-        graph,
-        options,
-        (rate, t) => (rate * toMean(first, t)) / Math.sqrt(toMean(second, t)),
+      const [rate, gain, floor] = [(own: number): number => own, gainAt, floorAt].map((compute) =>
+        perStep(graph, options, compute),
       );
-      const floor = perStep(graph, options, (_, t) => epsilon / Math.sqrt(toMean(second, t)));
       return (update) => {
         const { value, weightDecay, advance } = update;
         const gradient = decay === "coupled" ? penalised(update) : update.gradient;
@@ -127,8 +143,14 @@ function clipped(all: readonly Value[], maxNorm: number): Value[] {
  * called afterwards see the new values, so one graph can train a critic and then its generator.
  *
  * @param moments Where the optimiser keeps its own state.
+ * @returns What is left to do once the graph has run.
  */
-export function addDescent(loss: Value, optimiser: Optimiser, scope: Scope, moments: Scope): void {
+export function addDescent(
+  loss: Value,
+  optimiser: Optimiser,
+  scope: Scope,
+  moments: Scope,
+): ThinUpdate[] {
   const { weightDecay = 0, decayMatricesOnly = false, maxGradientNorm } = optimiser.options;
   const candidates = scope.variables.filter(({ role }) => role === "parameter");
   const found = gradients(
@@ -144,18 +166,28 @@ export function addDescent(loss: Value, optimiser: Optimiser, scope: Scope, mome
   const raw = found.filter((gradient) => gradient !== undefined);
   const used = maxGradientNorm === undefined ? raw : clipped(raw, maxGradientNorm);
   const nextValue = optimiser.prepare(scope.graph);
+  const thin: ThinUpdate[] = [];
   for (const [i, parameter] of parameters.entries()) {
     const { name, shape, current } = parameter;
+    const momentOf = (moment: string): Variable =>
+      moments.at(name).variable(moment, "moment", shape, constant(0));
+    const [{ thinScalars }, factors] = [optimiser, thinFactorsOf(used[i])];
+    if (thinScalars && factors) {
+      const variables = [name, momentOf("sum").name, momentOf("squares").name];
+      thin.push({ factors, variables, scalars: (context) => thinScalars(context, weightDecay) });
+      continue;
+    }
     const next = nextValue({
       value: current,
       gradient: used[i],
       weightDecay: decayMatricesOnly && shape.length < 2 ? 0 : weightDecay,
       advance(momentName, advanced) {
-        const moment = moments.at(name).variable(momentName, "moment", shape, constant(0));
+        const moment = momentOf(momentName);
         assign(moment, advanced(moment.current));
         return moment.current;
       },
     });
     assign(parameter, next);
   }
+  return thin;
 }

@@ -10,7 +10,7 @@ import { addDescent, type Optimiser } from "../optimisers.ts";
 import { compile } from "../program.ts";
 import { Scope, type Variable } from "../scope.ts";
 import type { Tensors } from "../session.ts";
-
+import { applyThinUpdate, type ThinUpdate } from "../thin-updates.ts";
 import { tuningFor } from "../tuning.ts";
 
 export type Metrics = Readonly<Record<string, number>>;
@@ -34,11 +34,14 @@ export interface Step extends DeviceChoice {
   readonly variables: readonly Variable[];
   /** Reads every variable from `state`, and puts those that changed back. */
   run(batch: Tensors, state: Map<string, Tensor>, context?: RunContext): Promise<Metrics>;
+  /** Makes later runs leave the tensors that are now in the state as they are. */
+  preserve(): void;
   close(): Promise<void>;
 }
 
 const METRIC = "metric/";
 const NEXT = "next/";
+const FACTOR = "factor/";
 
 export async function compileStep(
   task: Task,
@@ -48,9 +51,11 @@ export async function compileStep(
 ): Promise<Step> {
   const root = Scope.create(mode, await tuningFor(options.device, "fed"));
   const batch = declareBatch(root, task.inputs, batchSize);
+  const thin: ThinUpdate[] = [];
   let descents = 0;
   const metrics = task.step(batch, root, (loss, optimiser, scope = root) => {
-    if (root.isTraining) addDescent(loss, optimiser, scope, root.at(`optimiser${descents++}`));
+    if (root.isTraining)
+      thin.push(...addDescent(loss, optimiser, scope, root.at(`optimiser${descents++}`)));
   });
   const entries = Object.entries(metrics);
   if (
@@ -67,14 +72,37 @@ export async function compileStep(
   const outputs = [
     ...entries.map(([name, value]) => [METRIC + name, value]),
     ...changed.map(({ name, current }) => [NEXT + name, current]),
+    ...thin.flatMap(({ factors }, i) =>
+      factors.map((factor, side) => [`${FACTOR}${i}/${side}`, factor]),
+    ),
   ];
   const program = await compile(Object.fromEntries(outputs), options);
+  let owned = new WeakSet<Tensor>();
+  /** The weights that a training starts from are the caller's, and must not change. */
+  function ownedArray(state: Map<string, Tensor>, name: string): Float32Array {
+    const given = state.get(name) as Tensor;
+    const tensor = owned.has(given) ? given : { ...given, data: given.data.slice() };
+    owned.add(tensor);
+    state.set(name, tensor);
+    return tensor.data;
+  }
   return {
     ...program,
     variables,
+    preserve() {
+      owned = new WeakSet();
+    },
     async run(given, state, context) {
       const results = await program.run({ ...given, ...Object.fromEntries(state) }, context);
       for (const { name } of changed) state.set(name, results[NEXT + name] as Tensor);
+      for (const [i, update] of thin.entries()) {
+        const factors = [0, 1].map((side) => results[`${FACTOR}${i}/${side}`] as Tensor);
+        applyThinUpdate(
+          factors,
+          update.variables.map((name) => ownedArray(state, name)),
+          update.scalars(context as RunContext),
+        );
+      }
       return Object.fromEntries(
         entries.map(([name]) => [name, Number(results[METRIC + name].data[0])]),
       );

@@ -137,8 +137,11 @@ class Sitting {
     checkFinite(this.#state, journal.step);
     const model = modelOf(this.#state, this.#parts.step.variables);
     const validation = await this.#parts.validator?.score(model);
-    if (recordEvaluation(journal, validation, this.#options.select))
+    if (recordEvaluation(journal, validation, this.#options.select)) {
       this.#checkpoints.markBest(model);
+      // The latest model is always replaced by a later one.
+      if (!(this.#options.select && "latest" in this.#options.select)) this.#parts.step.preserve();
+    }
     this.#evaluationSeconds = this.#clock() - journal.seconds;
     journal.seconds += this.#evaluationSeconds;
     return journal.history[journal.history.length - 1];
