@@ -3,6 +3,7 @@
 import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
+import { formats } from "./format-speed.ts";
 import { mil } from "./mil-speed.ts";
 import { features, inference, nuclei, training } from "./network-speed.ts";
 import { search } from "./search-speed.ts";
@@ -103,4 +104,15 @@ function scale(): void {
 }
 
 console.log(`${cpus()[0].model}, Node ${process.version}\n`);
-await runChosen({ reading, steps, scale, training, inference, features, nuclei, search, mil });
+await runChosen({
+  reading,
+  formats,
+  steps,
+  scale,
+  training,
+  inference,
+  features,
+  nuclei,
+  search,
+  mil,
+});

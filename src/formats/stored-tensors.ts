@@ -122,7 +122,8 @@ export async function readElements(
 }
 
 /** Turns big-endian elements into little-endian ones, in place. */
-export function swapBytes(bytes: Buffer, type: StoredType): void {
+export function swapBytes(bytes: Uint8Array, type: StoredType): void {
   const bits = 8 * storedBytesOf(type);
-  if (bits > 8) bytes[`swap${bits as 16 | 32 | 64}`]();
+  if (bits > 8)
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)[`swap${bits as 16 | 32 | 64}`]();
 }

@@ -19,7 +19,7 @@ export interface TopPatch {
   readonly task: number;
   readonly label: number;
   readonly slide: string;
-  readonly jpeg: Buffer;
+  readonly jpeg: Uint8Array;
 }
 
 export interface Findings {
@@ -69,7 +69,7 @@ async function rocPanel(
 function patchPanel(name: string, patches: readonly TopPatch[]): Markup | false {
   const pictures = patches.map(
     ({ slide, jpeg }) =>
-      html`<img width="124" height="124" alt="${slide}" title="${slide}" src="data:image/jpeg;base64,${jpeg.toString("base64")}"> `,
+      html`<img width="124" height="124" alt="${slide}" title="${slide}" src="data:image/jpeg;base64,${Buffer.from(jpeg).toString("base64")}"> `,
   );
   return (
     patches.length > 0 &&

@@ -4,6 +4,7 @@ import { type ErrorCode, HistoloomError } from "../core/errors.ts";
 import { packagePath, VERSION } from "../core/package.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { addIiifRoutes } from "./iiif-routes.ts";
+import { addLargeImageRoutes } from "./large-image-routes.ts";
 import { addSearchRoutes } from "./search-routes.ts";
 import { sendFile } from "./send-file.ts";
 import { addStudyRoutes } from "./study-routes.ts";
@@ -60,7 +61,13 @@ export function createApp(catalogue: Catalogue): FastifyInstance {
   app
     .register(swagger, { openapi: { info: { title: "Histoloom", version: VERSION } } })
     .after(() => {
-      for (const add of [addStudyRoutes, addSearchRoutes, addTileRoutes, addIiifRoutes])
+      for (const add of [
+        addStudyRoutes,
+        addSearchRoutes,
+        addTileRoutes,
+        addLargeImageRoutes,
+        addIiifRoutes,
+      ])
         add(app, catalogue);
     });
   return app;

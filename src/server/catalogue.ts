@@ -82,6 +82,11 @@ export class Catalogue {
     return this.#study;
   }
 
+  /** How many slides are open, and may be. */
+  get usage(): Record<"used" | "maxsize", number> {
+    return { used: this.#slides.size, maxsize: OPEN_SLIDES };
+  }
+
   /** Looks at the disk again, so that a run's progress and new files show. */
   async refresh(): Promise<Item[]> {
     this.#study =

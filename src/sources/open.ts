@@ -1,11 +1,12 @@
-import { HistoloomError } from "../core/errors.ts";
+import { HistoloomError, hasCode } from "../core/errors.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
-import { displayNameOf, fileNameOf, openBytes } from "../storage/locations.ts";
+import { displayNameOf, fileNameOf, isUrl, openBytes } from "../storage/locations.ts";
 import { Companions } from "./companions.ts";
 import { readDicom } from "./readers/dicom.ts";
 import { readMirax } from "./readers/mirax.ts";
 import { readNitf } from "./readers/nitf.ts";
 import { readOmeZarr } from "./readers/ome-zarr.ts";
+import { openWithOpenSlide } from "./readers/openslide.ts";
 import { readPlainImage } from "./readers/plain-image.ts";
 import { readTiff } from "./readers/tiff.ts";
 import { readVms } from "./readers/vms.ts";
@@ -40,8 +41,12 @@ const readVrt = vrtReader(async (name, companions) => {
 const HEAD_BYTES = 132;
 
 /** Slides that no reader takes are listed too, so that they are reported and not passed over. */
-const SLIDE_EXTENSION =
-  /\.(svs|tiff?|btf|tf8|png|jpe?g|ndpi|scn|mrxs|bif|vms|vmu|svslide|qptiff|czi|vsi|isyntax|dcm|zarr|geotiff|vrt|ntf|nitf)$/i;
+export const SLIDE_EXTENSIONS: readonly string[] =
+  "svs tif tiff btf tf8 png jpg jpeg ndpi scn mrxs bif vms vmu svslide qptiff czi vsi isyntax dcm zarr geotiff vrt ntf nitf".split(
+    " ",
+  );
+
+const SLIDE_EXTENSION = new RegExp(`\\.(${SLIDE_EXTENSIONS.join("|")})$`, "i");
 
 export function hasSlideExtension(path: string): boolean {
   return SLIDE_EXTENSION.test(path);
@@ -83,12 +88,14 @@ export async function openSlide(location: string, options: OpenOptions = {}): Pr
   async function close(): Promise<void> {
     await Promise.all([bytes.close(), companions.close()]);
   }
+  const file = { name: displayNameOf(location), version: bytes.version, close };
   try {
-    const file = { name: displayNameOf(location), version: bytes.version, close };
     return new Slide(file, await openSource(bytes, companions, [...READERS, readVrt]), options);
   } catch (error) {
     await close();
-    throw error;
+    const other = hasCode(error, "unsupported") && !isUrl(main) && (await openWithOpenSlide(main));
+    if (!other) throw error;
+    return new Slide({ ...file, close: async () => other.close() }, other, options);
   }
 }
 

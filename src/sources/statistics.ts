@@ -92,7 +92,8 @@ function histogramOfBand(
 }
 
 /** As the samples hold it. */
-export function nodataOf({ sampleType, sourceInfo }: Slide, band: number): number | undefined {
+export function nodataOf(slide: Slide, band: number): number | undefined {
+  const { sampleType, sourceInfo } = slide;
   const nodata = sourceInfo.bands?.[band].nodata;
   return nodata !== undefined && sampleType === "float32" ? Math.fround(nodata) : nodata;
 }
@@ -140,7 +141,8 @@ export async function histogramOf(
   );
 }
 
-export function bandNamesOf({ channels, hasAlpha, sourceInfo }: Slide): string[] {
+export function bandNamesOf(slide: Slide): string[] {
+  const { channels, hasAlpha, sourceInfo } = slide;
   const colours = channels - Number(hasAlpha) >= 3 ? ["red", "green", "blue"] : ["gray"];
   return range(channels).map((band) =>
     hasAlpha && band === channels - 1

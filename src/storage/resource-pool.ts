@@ -17,6 +17,10 @@ export class ResourcePool<Resource extends Closable> {
     this.#capacity = capacity;
   }
 
+  get size(): number {
+    return this.#entries.size;
+  }
+
   async use<T>(
     key: string,
     open: () => Promise<Resource>,

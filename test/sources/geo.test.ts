@@ -16,7 +16,7 @@ import {
 } from "../../src/index.ts";
 import { withSlide } from "../../src/sources/open.ts";
 import { readJsonFile, temporaryFolder } from "../support/files.ts";
-import { largestDifference, shareEqual } from "../support/images.ts";
+import { largestDifference } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
 
@@ -38,7 +38,10 @@ describeWith(["../shared"], "real geospatial files", () => {
             slide.levels.map(({ width, height }) => [width, height]),
             name,
           )
-          .toEqual([size, ...overviews]);
+          .toEqual(
+            // GDAL derives overviews of a JPEG, which stores none.
+            [size, ...(name.endsWith(".vrt") ? [] : overviews)],
+          );
         const found = await histogramOf(slide, { width: slide.width, height: slide.height });
         expect
           .soft(
@@ -66,9 +69,7 @@ describeWith(["../shared"], "real geospatial files", () => {
         expect.soft(largestDifference(back(forth([7, 5])), [7, 5]), name).toBeLessThan(1e-3);
       });
       if (cog)
-        expect
-          .soft((await validateCog(geoPath(name), { full: true })).valid, name)
-          .toBe(cog.valid || false);
+        expect.soft((await validateCog(geoPath(name), { full: true })).valid, name).toBe(cog.valid);
     }
   });
 
@@ -157,24 +158,26 @@ describeWith(["../shared", "python:osgeo"], "against GDAL", () => {
       const [x, y] = [
         map.bounds.x + map.bounds.width / 2,
         map.bounds.y + map.bounds.height / 2,
-      ].map((centre) => 256 * Math.floor(centre / 256));
+      ].map(
+        (centre) =>
+          // The middle of the world is all ocean, so that tile is moved to a coast.
+          Math.floor(centre) + (name === "world.byte.tif" ? 512 : -128),
+      );
       const edges = [x, map.width - y - 256, x + 256, map.width - y].map(
         (edge) => WORLD * (edge / map.width - 0.5),
       );
       const expected = python(
         `from osgeo import gdal
 options = dict(dstSRS="EPSG:3857", outputBounds=list(map(float, args[1:])), width=256, height=256, errorThreshold=0, polynomialOrder=1)
-print(json.dumps(gdal.Warp("", args[0], format="MEM", srcNodata="None", dstNodata="None", overviewLevel="NONE", **options).GetRasterBand(1).ReadAsArray().ravel().tolist()))`,
+warped = gdal.Warp("", args[0], format="MEM", srcNodata="None", dstNodata="None", overviewLevel="NONE", **options)
+print(json.dumps(warped.GetRasterBand(1).ReadAsArray().ravel().tolist()))`,
         geoPath(name),
         ...edges,
       );
       const { data, channels } = await map.readRegion({ x, y, width: 256, height: 256 });
       expect(new Set(expected).size).toBeGreaterThan(1);
       expect(
-        shareEqual(
-          data.filter((_, i) => i % channels === 0),
-          expected,
-        ),
+        expected.filter((value, i) => value === data[i * channels]).length / 256 ** 2,
       ).toBeGreaterThan(0.99);
     }),
   );

@@ -214,6 +214,18 @@ test.each([
   expect(image ? [image.width, image.height, image.data[0]] : reply.status).toEqual(expected);
 });
 
+test("the cache of open slides can be cleared", async () => {
+  await tiles("");
+  const reply = await fetch(new URL("/api/v1/large_image/cache/clear", server.url), {
+    method: "PUT",
+  });
+  expect(await reply.json()).toMatchObject({
+    before: { tilesource: { used: 1 } },
+    after: { tilesource: { used: 0 } },
+  });
+  expect((await tiles("")).status).toBe(200);
+});
+
 test("IIIF and OpenAPI describe the service", async () => {
   expect(await (await get(`/iiif/3/${id}`)).json()).toMatchObject({
     type: "ImageService3",
@@ -260,6 +272,5 @@ describeWith(["chromium"], "in Chromium", () => {
     await expectGreen(130);
     await page.locator(".slide-canvas").hover();
     await expect.poll(() => page.locator(".cursor").innerText()).toMatch(/^x (99|100), y (49|50)$/);
-    if (process.env.SHOT) await page.screenshot({ path: "/tmp/v.png" });
   });
 });

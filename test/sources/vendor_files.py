@@ -145,7 +145,7 @@ def bif(path):
     ])
 
 
-def mrxs(path, positions="StitchingIntensityLayer"):
+def mrxs(path, positions="StitchingIntensityLayer", codec="JPEG"):
     """Four by three camera pictures, each cut in two by two. One was not taken."""
     folder, data = path[:-5], bytearray(16)
     os.mkdir(folder)
@@ -155,13 +155,14 @@ def mrxs(path, positions="StitchingIntensityLayer"):
         data.extend(content)
         return (len(data) - len(content), len(content), 0)
 
+    encode = jpeg if codec == "JPEG" else lambda pixels: cv2.imencode(".bmp", pixels)[1].tobytes()
     levels, sections, pixels = [], {}, picture(8 * 80, 6 * 48)
     for level in range(3):
         padded, step = np.pad(pixels, ((0, 48), (0, 80), (0, 0))), 2**level
         places = [(x, y) for y in range(0, 6, step) for x in range(0, 8, step) if level == 2 or (x // 2, y // 2) != (3, 0)]
-        levels.append([(y * 8 + x, *store(jpeg(padded[y // step * 48 :, x // step * 80 :][:48, :80]))) for x, y in places])
+        levels.append([(y * 8 + x, *store(encode(padded[y // step * 48 :, x // step * 80 :][:48, :80]))) for x, y in places])
         sections[f"LEVEL_{level}"] = {
-            "IMAGE_CONCAT_FACTOR": min(level, 1), "OVERLAP_X": 16 / step, "OVERLAP_Y": 8 / step, "IMAGE_FORMAT": "JPEG", "IMAGE_FILL_COLOR_BGR": 0xFFFFFF,
+            "IMAGE_CONCAT_FACTOR": min(level, 1), "OVERLAP_X": 16 / step, "OVERLAP_Y": 8 / step, "IMAGE_FORMAT": codec, "IMAGE_FILL_COLOR_BGR": 0xFFFFFF,
             "MICROMETER_PER_PIXEL_X": 0.5 * step, "MICROMETER_PER_PIXEL_Y": 0.5 * step, "DIGITIZER_WIDTH": 80, "DIGITIZER_HEIGHT": 48,
         }
         pixels = halved(pixels)
@@ -192,3 +193,4 @@ def write_all(folder):
         writer(f"{folder}/slide.{'tiff' if writer is philips else writer.__name__}")
     ndpi(f"{folder}/unlisted.ndpi", lists_starts=False)
     mrxs(f"{folder}/older.mrxs", "VIMSLIDE_POSITION_BUFFER")
+    mrxs(f"{folder}/bitmaps.mrxs", codec="BMP24")

@@ -53,7 +53,13 @@ describeWith(
     let expected = {};
     beforeAll(() => {
       mkdirSync(temp("slides"));
-      expected = python(ORACLE, packagePath("test/sources"), temp(), ...Object.keys(FORMATS));
+      expected = python(
+        ORACLE,
+        packagePath("test/sources"),
+        temp(),
+        ...Object.keys(FORMATS),
+        "bitmaps.mrxs",
+      );
     });
 
     test.each(Object.entries(FORMATS))("%s has OpenSlide's pixels at every level", (name, format) =>
@@ -106,9 +112,20 @@ describeWith(
         ).toBeGreaterThan(100);
       }));
 
+    test("a file that we decline is read by libopenslide", () =>
+      withSlide(temp("slides", "bitmaps.mrxs"), {}, async (slide) => {
+        expect([slide.format, slide.mpp]).toEqual(["openslide", 0.5]);
+        expect(
+          largestDifference(
+            (await readAll(slide)).data,
+            readFileSync(temp(`bitmaps.mrxs-${slide.width}.raw`)),
+          ),
+        ).toBe(0);
+      }));
+
     test("a folder lists each slide once, without its pictures", async () => {
       expect((await listSlides(temp("slides"))).map((path) => basename(path)).sort()).toEqual(
-        Object.keys(FORMATS).sort(),
+        [...Object.keys(FORMATS), "bitmaps.mrxs"].sort(),
       );
     });
 

@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, rmSync, statSync } from "node:fs";
 import { expect, test, vi } from "vitest";
 import { range } from "../../src/core/groups.ts";
+import { serve } from "../../src/server/serve.ts";
 import { withSlide } from "../../src/sources/open.ts";
 import { listFiles } from "../../src/storage/listing.ts";
 import { readBytes } from "../../src/storage/locations.ts";
@@ -82,6 +83,17 @@ test("a thumbnail reads under 2% of a pyramid, and commands take the address", a
   expect(traffic.bytes).toBeGreaterThan(0);
   expect(traffic.bytes / bytes.length).toBeLessThan(0.02);
   expect((await histoloom("info", location)).stdout).toContain("6000");
+});
+
+test("serve takes a prefix", async ({ onTestFinished }) => {
+  await s3.put("served/one.tif", await syntheticTiff());
+  const server = await serve("s3://lab/served/", { port: 0 });
+  onTestFinished(() => server.close());
+  const [{ _id, name }] = await (await fetch(new URL("/api/v1/item", server.url))).json();
+  expect([
+    name,
+    (await fetch(new URL(`/api/v1/item/${_id}/tiles/zxy/0/0/0`, server.url))).status,
+  ]).toEqual(["one.tif", 200]);
 });
 
 test("run takes a prefix, and gives what it gives for the file", async () => {

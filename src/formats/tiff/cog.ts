@@ -13,6 +13,8 @@ export interface CogReport {
 }
 
 const SMALL_SIDE = 512;
+/** GDAL lets strips up to this long pass for tiles. */
+const LONGEST_STRIP = 1024;
 const GHOST_HEADER_BYTES = 512;
 
 /** GDAL puts each tile's length before it, and repeats its last four bytes after it. */
@@ -69,7 +71,8 @@ export async function validateCog(
     const checksLeaders = full && head.includes("BLOCK_LEADER=SIZE_AS_UINT4");
     const faults = {
       "It is not tiled.":
-        (isLarge && !levels[0].isTiled) || overviews.some(({ isTiled }) => !isTiled),
+        (levels[0].side > LONGEST_STRIP && !levels[0].isTiled) ||
+        overviews.some(({ isTiled }) => !isTiled),
       "Its overviews are not in order of decreasing size.": overviews.some(
         ({ side }, i) => side > levels[i].side,
       ),
