@@ -61,6 +61,8 @@ export async function openWithOpenSlide(
   const library = await loadLibrary();
   let handle: unknown = library?.open(path);
   if (!library || !handle) return undefined;
+  // It opens some files of which it cannot decode a pixel, and our own refusal then says more.
+  library.read(handle, new Uint32Array(1), 0, 0, 0, 1, 1);
   if (library.error(handle)) return library.close(handle);
   const property = (name: string): string | undefined =>
     library.property(handle, `openslide.${name}`) ?? undefined;
