@@ -2,6 +2,7 @@
 
 import { HistoloomError } from "../../core/errors.ts";
 import { createRaster, type Raster, SAMPLE_ARRAYS, type Samples } from "../../core/raster.ts";
+import { swapBytes } from "../stored-tensors.ts";
 import { rowBytesOf, type TiffLayout } from "./layout.ts";
 
 const HORIZONTAL_PREDICTOR = 2;
@@ -24,13 +25,6 @@ function gatherFloatBytes(bytes: Uint8Array, rowBytes: number, sampleBytes: numb
     }
   }
   return gathered;
-}
-
-function swapBytes(bytes: Uint8Array, sampleBytes: number): void {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-  if (sampleBytes === 2) buffer.swap16();
-  else if (sampleBytes === 4) buffer.swap32();
-  else if (sampleBytes === 8) buffer.swap64();
 }
 
 function unpackBits(bytes: Uint8Array, layout: TiffLayout, perRow: number): Uint8Array {
@@ -64,7 +58,7 @@ export function unpackSamples(stored: Uint8Array, layout: TiffLayout, height: nu
     accumulateRows(bytes, rowBytes, channels);
     bytes = gatherFloatBytes(bytes, rowBytes, sampleBytes);
   } else if (!layout.littleEndian) {
-    swapBytes(bytes, sampleBytes);
+    swapBytes(bytes, layout.sampleType);
   }
   const buffer = bytes.buffer as ArrayBuffer;
   const data = new SAMPLE_ARRAYS[layout.sampleType](buffer);
