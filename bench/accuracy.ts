@@ -15,6 +15,8 @@ import { type Example, examplesOf } from "./labelled.ts";
 import { milCells, milClassic, milFusions } from "./mil-accuracy.ts";
 import { nuclei } from "./nuclei-accuracy.ts";
 import { search } from "./search-accuracy.ts";
+import { segmentAccuracy } from "./segment-accuracy.ts";
+import { stainAccuracy } from "./stain-accuracy.ts";
 import { trainer } from "./trainer-accuracy.ts";
 import { printTable, runChosen } from "./workspace.ts";
 
@@ -54,4 +56,6 @@ await runChosen({
   "mil-classic": milClassic,
   "mil-cells": milCells,
   "mil-fusions": milFusions,
+  ...segmentAccuracy,
+  ...stainAccuracy,
 });

@@ -3,10 +3,15 @@
 import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
+import { catalogueSpeed } from "./catalogue-speed.ts";
+import { convertSpeed } from "./convert-speed.ts";
+import { focusSpeed } from "./focus-speed.ts";
 import { formats } from "./format-speed.ts";
 import { mil } from "./mil-speed.ts";
 import { features, inference, nuclei, training } from "./network-speed.ts";
 import { search } from "./search-speed.ts";
+import { segmentSpeed } from "./segment-speed.ts";
+import { stainSpeed } from "./stain-speed.ts";
 import {
   cachePath,
   HEADER,
@@ -115,4 +120,9 @@ await runChosen({
   nuclei,
   search,
   mil,
+  ...focusSpeed,
+  ...segmentSpeed,
+  ...stainSpeed,
+  ...convertSpeed,
+  ...catalogueSpeed,
 });

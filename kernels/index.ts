@@ -8,6 +8,7 @@ export { assignCodes, scanCodes } from "./codes";
 export { greyscale, lookUpAndCombine, saturationAndDarkness } from "./colour";
 export { findRuns, labelRuns, paintRuns } from "./components";
 export { blockVariance, convolveSeparable, median3x3, normaliseContrast, square } from "./filters";
+export * from "./focus";
 // Exported only so that it is not inlined, where its loop would run out of registers.
 export { decodeBlock } from "./jpeg/huffman";
 export { decodeJpegScan } from "./jpeg/scan";
@@ -16,6 +17,9 @@ export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold }
 export { multiplyRows } from "./products";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
+export * from "./segments";
+export * from "./stains";
+export * from "./volumes";
 export { castVotes, paintGroups } from "./votes";
 export { flood, markPeaks } from "./watershed";
 

@@ -1,5 +1,7 @@
 // The public library. Whatever is exported here must keep working in every later release.
 
+export * from "./annotations/index.ts";
+export * from "./catalogue/index.ts";
 export { type ChallengeOptions, runChallenge } from "./cells/challenge.ts";
 export { type CellConvertOptions, convertCells } from "./cells/convert.ts";
 export { type DetectedSlide, type DetectOptions, detectCells } from "./cells/detect.ts";
@@ -12,6 +14,7 @@ export {
 export { saveCellEvaluation } from "./cells/reports.ts";
 export { writeCellDataset } from "./cells/tile-dataset.ts";
 export { type CellTraining, type CellTrainOptions, trainCellHeads } from "./cells/train.ts";
+export * from "./convert/index.ts";
 export { type ErrorCode, HistoloomError } from "./core/errors.ts";
 export type { Point, Rect, Size } from "./core/geometry.ts";
 export type { Random } from "./core/random.ts";
@@ -21,6 +24,7 @@ export { type Embedding, type EmbedOptions, embedImages, saveEmbedding } from ".
 export { type Encoder, openEncoder } from "./encoders/encoder.ts";
 export { type ExportOptions, type ExportResult, exportEncoder } from "./encoders/export.ts";
 export type { EncoderIdentity, EncoderOptions } from "./encoders/options.ts";
+export * from "./focus/index.ts";
 export { type CogReport, validateCog } from "./formats/tiff/cog.ts";
 export type { Volume } from "./formats/volume.ts";
 export { readVolume } from "./formats/volume-file.ts";
@@ -58,8 +62,10 @@ export {
   type MultimodalResult,
 } from "./multimodal/cross-validate.ts";
 export { type MultimodalPredictOptions, predictMultimodal } from "./multimodal/model-file.ts";
+export * from "./multiscale/index.ts";
 export type { Device, DeviceChoice } from "./nn/devices.ts";
 export * as nn from "./nn/index.ts";
+export * from "./nodules/index.ts";
 export { findNuclei, type Nuclei, type NucleiOptions } from "./nuclei/classical.ts";
 export {
   evaluateNuclei,
@@ -75,15 +81,13 @@ export {
   type SegmenterOptions,
 } from "./nuclei/segmenter.ts";
 export { type NucleiTrainOptions, trainNuclei } from "./nuclei/train.ts";
-export { type PatchOptions, type PatchPlan, planPatches } from "./patches/plan.ts";
-export { type BlurFinding, type BlurOptions, findBlur } from "./qc/blur.ts";
-export { type Coverage, coverageOf, type Finding } from "./qc/check.ts";
-export { type FoldFinding, type FoldOptions, findFolds } from "./qc/folds.ts";
-export { findResidual, type ResidualOptions } from "./qc/residual.ts";
+export * from "./patches/index.ts";
+export * from "./qc/index.ts";
 export { type QueryResult, saveContactSheet } from "./search/contact-sheet.ts";
 export type { SearchEvalOptions, SearchEvaluation } from "./search/evaluate.ts";
 export * as sish from "./search/guided/index.ts";
 export type { Hit, SearchIndex, SearchOptions } from "./search/searcher.ts";
+export * from "./segment/index.ts";
 export { type ServeOptions, type Server, serve } from "./server/serve.ts";
 export { boundsIn, fromPixels, type GeoBounds, toPixels } from "./sources/geo/places.ts";
 export type { Level } from "./sources/levels.ts";
@@ -112,6 +116,7 @@ export {
   type ViewOptions,
   viewOf,
 } from "./sources/views.ts";
+export * from "./stain/index.ts";
 export {
   type PulledFile,
   type PulledModel,

@@ -4,19 +4,29 @@
 import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
+import { addAccounts } from "./commands/accounts.ts";
+import { addAnnotations } from "./commands/annotations.ts";
+import { addCatalogue } from "./commands/catalogue.ts";
 import { addCells } from "./commands/cells.ts";
+import { addConvert } from "./commands/convert.ts";
 import { addEmbed } from "./commands/embed.ts";
+import { addFocus } from "./commands/focus.ts";
 import { addInfo } from "./commands/info.ts";
 import { addMil } from "./commands/mil.ts";
 import { addModels } from "./commands/models.ts";
 import { addMultimodal } from "./commands/multimodal.ts";
+import { addMultiscale } from "./commands/multiscale.ts";
+import { addNodules } from "./commands/nodules.ts";
 import { addNuclei } from "./commands/nuclei.ts";
+import { addPatches } from "./commands/patches.ts";
 import { addQc } from "./commands/qc.ts";
 import { addRegion } from "./commands/region.ts";
 import { addRun } from "./commands/run.ts";
 import { addSearch } from "./commands/search.ts";
+import { addSegment } from "./commands/segment.ts";
 import { addServe } from "./commands/serve.ts";
 import { addSish } from "./commands/sish.ts";
+import { addStain } from "./commands/stain.ts";
 import { addSynthesize } from "./commands/synthesize.ts";
 import { EXIT, note } from "./output.ts";
 
@@ -32,7 +42,12 @@ for (const add of [
   addServe,
   addInfo,
   addRegion,
+  addConvert,
   addQc,
+  addFocus,
+  addPatches,
+  addAnnotations,
+  addStain,
   addEmbed,
   addNuclei,
   addCells,
@@ -40,6 +55,11 @@ for (const add of [
   addSish,
   addMil,
   addMultimodal,
+  addSegment,
+  addMultiscale,
+  addNodules,
+  addCatalogue,
+  addAccounts,
   addModels,
   addSynthesize,
 ]) {

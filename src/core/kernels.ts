@@ -43,7 +43,7 @@ type KernelName =
   | "stepAdam"
   | "threshold";
 
-export type Kernels = Record<KernelName, (...args: (number | boolean)[]) => number>;
+export type Kernels = Record<KernelName | string, (...args: (number | boolean)[]) => number>;
 
 const PAGE_BYTES = 65_536;
 const SLACK_BYTES = 128;

@@ -1,0 +1,1 @@
+export { type PatchOptions, type PatchPlan, planPatches } from "./plan.ts";
