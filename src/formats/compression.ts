@@ -1,4 +1,4 @@
-// General-purpose decompressors. Each stops at `capacity` bytes, whatever the stream claims.
+// General-purpose compression. Each decompressor stops at `capacity` bytes, whatever the stream claims.
 
 import { inflateSync } from "node:zlib";
 import { HistoloomError } from "../core/errors.ts";
@@ -26,6 +26,15 @@ export const decodeLzw: Decompressor = async (bytes, capacity) =>
     if (length < 0) throw garbled("LZW");
     return scratch.take(Uint8Array, target, length);
   });
+
+export function encodeLzw(bytes: Uint8Array): Uint8Array {
+  return withKernels((kernels, scratch) => {
+    // At worst every byte takes a code of 12 bits.
+    const target = scratch.reserve(2 * bytes.length);
+    const length = kernels.encodeLzw(scratch.put(bytes), bytes.length, target);
+    return scratch.take(Uint8Array, target, length);
+  });
+}
 
 const loadZstd = lazy(async () => {
   const decoder = new (await import("zstddec")).ZSTDDecoder();

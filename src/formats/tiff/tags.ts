@@ -1,4 +1,4 @@
-/** The TIFF tags that we read. */
+/** The TIFF tags that we read or write. */
 export const TAGS = {
   NewSubfileType: 254,
   ImageWidth: 256,
@@ -14,6 +14,8 @@ export const TAGS = {
   SamplesPerPixel: 277,
   RowsPerStrip: 278,
   StripByteCounts: 279,
+  MinSampleValue: 280,
+  MaxSampleValue: 281,
   XResolution: 282,
   YResolution: 283,
   PlanarConfiguration: 284,
@@ -29,7 +31,10 @@ export const TAGS = {
   SubIFDs: 330,
   ExtraSamples: 338,
   SampleFormat: 339,
+  SMinSampleValue: 340,
+  SMaxSampleValue: 341,
   JPEGTables: 347,
+  YCbCrSubsampling: 530,
   Xmp: 700,
   ModelPixelScale: 33550,
   ModelTiepoint: 33922,
