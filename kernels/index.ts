@@ -12,6 +12,9 @@ export * from "./focus";
 // Exported only so that it is not inlined, where its loop would run out of registers.
 export { decodeBlock } from "./jpeg/huffman";
 export { decodeJpegScan } from "./jpeg/scan";
+export { decodeCodeBlock, decodeSign, placeCoefficients } from "./jpeg2000/blocks";
+export { joinSamples, packSamples, undoComponentTransform } from "./jpeg2000/pixels";
+export { copyRows, synthesiseBands } from "./jpeg2000/wavelets";
 export { decodeLzw } from "./lzw";
 export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold } from "./masks";
 export { multiplyRows } from "./products";
@@ -21,6 +24,7 @@ export * from "./segments";
 export * from "./stains";
 export * from "./volumes";
 export { castVotes, paintGroups } from "./votes";
+export { warpRow } from "./warp";
 export { flood, markPeaks } from "./watershed";
 
 /** Where the kernels' own tables end and the caller's memory begins. */

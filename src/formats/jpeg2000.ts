@@ -1,8 +1,10 @@
 import { createRequire } from "node:module";
 import { HistoloomError } from "../core/errors.ts";
-import type { Size } from "../core/geometry.ts";
+import type { Rect, Size } from "../core/geometry.ts";
 import { lazy } from "../core/lazy.ts";
-import type { Raster } from "../core/raster.ts";
+import { crop, type PixelSink, type Raster } from "../core/raster.ts";
+import { readCodestream } from "./jpeg2000/codestream.ts";
+import { decodeWindow } from "./jpeg2000/window.ts";
 
 interface Decoder {
   getEncodedBuffer(length: number): Uint8Array;
@@ -74,4 +76,19 @@ export async function decodeJpeg2000(bytes: Uint8Array, isYCbCr: boolean): Promi
   } finally {
     decoder.delete();
   }
+}
+
+/**
+ * Decodes a `window` that lies within the image. The tiles that scanners write go through our own
+ * kernels, which decode no more than the window needs; any other stream goes to OpenJPEG.
+ */
+export async function decodeJpeg2000Window(
+  bytes: Uint8Array,
+  isYCbCr: boolean,
+  window: Rect,
+  sink: PixelSink,
+): Promise<void> {
+  const stream = readCodestream(bytes);
+  if (stream) decodeWindow(stream, isYCbCr, window, sink);
+  else sink(crop(await decodeJpeg2000(bytes, isYCbCr), window));
 }

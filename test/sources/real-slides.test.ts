@@ -13,7 +13,6 @@ const temp = temporaryFolder();
 const slidePath = (name) => shared(`formats/slides/${name}`);
 const expectedOf = (name) => readJsonFile(shared("formats/expected.json")).files[`slides/${name}`];
 const CMU = "CMU-1-Small-Region.svs";
-/** OpenJPEG rounds its own way when it converts subsampled YCbCr. */
 const YCBCR_JPEG_2000 = "1065626.svs";
 const SVS = [CMU, "small.svs", "tcga-cr-7395-01a-01-ts1.svs", YCBCR_JPEG_2000];
 const TIFFS = [
@@ -119,7 +118,7 @@ describeWith(["../shared", "python:openslide"], "pixels against OpenSlide's", ()
     [CMU, { x: 1001, y: 1333, width: 301, height: 203 }, 0],
     ["packer-example.tif", { x: 0, y: 0, width: 1472, height: 690 }, 0],
     ["tcga-cr-7395-01a-01-ts1.svs", { x: 2000, y: 1500, width: 600, height: 500 }, 0],
-    [YCBCR_JPEG_2000, { x: 8000, y: 7000, width: 1200, height: 900 }, 2],
+    [YCBCR_JPEG_2000, { x: 8000, y: 7000, width: 1200, height: 900 }, 0],
   ])("%s at %o", async (name, rect, tolerance) => {
     python(
       `import openslide

@@ -28,7 +28,7 @@ import {
 } from "../compression.ts";
 import { decodeJpeg } from "../jpeg/decode.ts";
 import { completeJpeg, isWhole, type Jpeg } from "../jpeg/stream.ts";
-import { decodeJpeg2000, readJpeg2000Size } from "../jpeg2000.ts";
+import { decodeJpeg2000Window, readJpeg2000Size } from "../jpeg2000.ts";
 import { damagedTiff, type TiffDirectory } from "./directories.ts";
 import { readTiffLayout, rowBytesOf, type TiffLayout } from "./layout.ts";
 import { applyPalette, interleavePlanes, unpackSamples } from "./samples.ts";
@@ -221,7 +221,7 @@ export class TiffImage {
       const size = readJpeg2000Size(stored);
       this.#checkCodedSize(size, size.channels, window);
       const isYCbCr = layout.codec === "jpeg2000-ycbcr" || layout.photometric === PHOTOMETRIC.yCbCr;
-      return sink(crop(await decodeJpeg2000(stored, isYCbCr), window));
+      return decodeJpeg2000Window(stored, isYCbCr, window, sink);
     }
     const bytes = await DECOMPRESSORS[layout.codec](stored, rowBytesOf(layout) * layout.tileHeight);
     const rows = unpackSamples(bytes, layout, window.y + window.height);

@@ -15,14 +15,14 @@ import {
 } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
 import { clamp } from "../../core/numbers.ts";
-import { createRaster, type Raster } from "../../core/raster.ts";
+import type { PixelSink } from "../../core/raster.ts";
 import { type Affine, applyAffine, invertAffine, WGS84 } from "../../formats/georeference.ts";
 import { levelForDownsample } from "../levels.ts";
 import type { Slide } from "../slide.ts";
 import type { TileSource } from "../tile-source.ts";
 import { conversionOf, isGeographic, normaliseCrs } from "./crs.ts";
 import { boundsIn, metresPerPixel, toPixels } from "./places.ts";
-import { divideForWarp, sourceRectOf, warpBlock } from "./warp.ts";
+import { divideForWarp, sourceRectOf, warpBlocks } from "./warp.ts";
 
 const TILE_SIDE = 256;
 const MAX_LEVELS = 32;
@@ -89,9 +89,9 @@ export async function openProjected(
     return 2 ** level * (Math.hypot(b[0] - a[0], b[1] - a[1]) || world / sides[0] / metres);
   }
 
-  async function warp(level: number, wanted: Rect): Promise<Raster | undefined> {
+  async function warp(level: number, wanted: Rect, sink: PixelSink): Promise<void> {
     const covered = intersect(wanted, expand(scaleRect(bounds, 2 ** -level), 2));
-    if (areaOf(covered) === 0) return undefined;
+    if (areaOf(covered) === 0) return;
     const [reduction, transform] = [reductionAt(level), transformAt(level)];
     const stored = levelForDownsample(slide.levels, reduction);
     const isNear = reduction <= MAX_REDUCTION * stored.downsample;
@@ -101,14 +101,12 @@ export async function openProjected(
       return [(x * size.width) / slide.width, (y * size.height) / slide.height];
     });
     const rect = intersect(sourceRectOf(blocks), boundsOf(size));
-    if (areaOf(rect) === 0) return undefined;
+    if (areaOf(rect) === 0) return;
     const source = {
       ...(await (isNear ? slide.readLevel(stored.index, rect) : slide.readScaled(reduction, rect))),
       ...rect,
     };
-    const target = { ...createRaster(wanted, channels, sampleType), ...wanted };
-    for (const block of blocks) warpBlock(target, source, block, opaque);
-    return target;
+    warpBlocks(source, blocks, { ...wanted, channels, opaque }, sink);
   }
 
   return {
@@ -127,13 +125,11 @@ export async function openProjected(
       bands: bands && (hasAlpha ? bands : [...bands, { interpretation: "alpha" }]),
     },
     associatedImages: new Map(),
-    async readTile({ level, column, row }, window, sink) {
-      const pixels = await warp(level, {
-        ...window,
-        x: column * TILE_SIDE + window.x,
-        y: row * TILE_SIDE + window.y,
-      });
-      if (pixels) sink(pixels);
-    },
+    readTile: ({ level, column, row }, window, sink) =>
+      warp(
+        level,
+        { ...window, x: column * TILE_SIDE + window.x, y: row * TILE_SIDE + window.y },
+        sink,
+      ),
   };
 }

@@ -1,7 +1,14 @@
 // Nearest-neighbour warping. Projecting every pixel is slow, so blocks are interpolated where that is exact enough.
 
 import { extentOf, type Point, type Rect } from "../../core/geometry.ts";
-import type { Raster } from "../../core/raster.ts";
+import { withKernels } from "../../core/kernels.ts";
+import {
+  type PixelSink,
+  type Raster,
+  SAMPLE_ARRAYS,
+  type Samples,
+  sampleTypeOf,
+} from "../../core/raster.ts";
 import type { Conversion } from "./crs.ts";
 
 /** In source pixels. */
@@ -57,30 +64,52 @@ export function sourceRectOf(blocks: readonly Block[]): Rect {
   };
 }
 
-/** Where `target` has a channel more than `source`, that is set to `opaque` wherever a pixel lands. */
-export function warpBlock(
-  target: Raster & Rect,
+/**
+ * Lends `sink` the pixels of `target`, which are zero where no block lands. If they have a channel
+ * more than the source, that is set to `opaque` wherever one does.
+ */
+export function warpBlocks(
   source: Raster & Rect,
-  block: Block,
-  opaque: number,
+  blocks: readonly Block[],
+  target: Rect & { readonly channels: number; readonly opaque: number },
+  sink: PixelSink,
 ): void {
-  const { data: from, channels, width: across, height: down } = source;
-  const { data: to, channels: step } = target;
-  const [a, b, c, d] = block.corners;
-  for (let row = 0; row < block.height; row++) {
-    const v = row / block.height;
-    const [startX, startY] = [a[0] + v * (c[0] - a[0]), a[1] + v * (c[1] - a[1])];
-    const stepX = (b[0] + v * (d[0] - b[0]) - startX) / block.width;
-    const stepY = (b[1] + v * (d[1] - b[1]) - startY) / block.width;
-    const [left, top] = [startX - source.x, startY - source.y];
-    let at = ((block.y - target.y + row) * target.width + block.x - target.x) * step;
-    for (let column = 0; column < block.width; column++, at += step) {
-      const x = left + column * stepX;
-      const y = top + column * stepY;
-      if (!(x >= 0 && y >= 0 && x < across && y < down)) continue;
-      const pixel = ((y | 0) * across + (x | 0)) * channels;
-      for (let band = 0; band < channels; band++) to[at + band] = from[pixel + band];
-      if (step > channels) to[at + channels] = opaque;
+  const { width, height, channels, opaque } = target;
+  const type = SAMPLE_ARRAYS[sampleTypeOf(source.data)];
+  const [sourceBytes, targetBytes] = [source.channels, channels].map(
+    (count) => count * type.BYTES_PER_ELEMENT,
+  );
+  withKernels(({ warpRow }, scratch) => {
+    const from = scratch.put(source.data);
+    const alpha = scratch.put(new type(channels).fill(opaque, source.channels));
+    const to = scratch.zeroed(width * height * targetBytes);
+    for (const block of blocks) {
+      const [a, b, c, d] = block.corners;
+      for (let row = 0; row < block.height; row++) {
+        const v = row / block.height;
+        const startX = a[0] + v * (c[0] - a[0]);
+        const startY = a[1] + v * (c[1] - a[1]);
+        warpRow(
+          from,
+          source.width,
+          source.height,
+          sourceBytes,
+          startX - source.x,
+          startY - source.y,
+          (b[0] + v * (d[0] - b[0]) - startX) / block.width,
+          (b[1] + v * (d[1] - b[1]) - startY) / block.width,
+          to + ((block.y - target.y + row) * width + block.x - target.x) * targetBytes,
+          block.width,
+          targetBytes,
+          alpha,
+        );
+      }
     }
-  }
+    sink({
+      data: scratch.view<Samples>(type, to, width * height * channels),
+      width,
+      height,
+      channels,
+    });
+  });
 }
