@@ -3,6 +3,7 @@
 export { jitterStain, randomView, type View, viewImage, viewLabels } from "../imaging/augment.ts";
 export type { Backbone } from "./backbones/backbone.ts";
 export { BACKBONES } from "./backbones/catalogue.ts";
+export { type LightOptions, lightBackbone } from "./backbones/light.ts";
 export { type ResNetOptions, resNet } from "./backbones/resnet.ts";
 export { type TransformerOptions, visionTransformer } from "./backbones/transformer.ts";
 export type { Shape } from "./dimensions.ts";
@@ -18,6 +19,9 @@ export {
   accuracy,
   binaryCrossEntropy,
   crossEntropy,
+  diceLoss,
+  focalLoss,
+  focalTverskyLoss,
   meanAbsoluteError,
   meanSquaredError,
   oneHot,

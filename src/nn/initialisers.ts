@@ -29,6 +29,11 @@ export const heNormal: Initialiser = drawing((random, _, fanOut) =>
   random.normal(0, Math.sqrt(2 / fanOut)),
 );
 
+/** By fan-in, as in Keras. */
+export const heNormalByInputs: Initialiser = drawing((random, fanIn) =>
+  random.normal(0, Math.sqrt(2 / fanIn)),
+);
+
 /** Glorot and Bengio (2010). */
 export const xavierNormal: Initialiser = drawing((random, fanIn, fanOut) =>
   random.normal(0, Math.sqrt(2 / (fanIn + fanOut))),

@@ -55,6 +55,17 @@ export async function loadNetwork(
   return compile(outputs, { ...options, weights });
 }
 
+/** Loads a network for the duration of `work`. */
+export async function withNetwork<T>(
+  network: Network,
+  file: Weights,
+  options: DeviceOptions,
+  work: (program: Program) => Promise<T>,
+): Promise<T> {
+  const program = await loadNetwork(network, file, options);
+  return work(program).finally(() => program.close());
+}
+
 /** A small network as standard ONNX, in memory. */
 export function encodeNetwork(network: Network, file: Weights): Uint8Array {
   const [outputs, weights] = trace(network, file);

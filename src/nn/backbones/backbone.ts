@@ -2,6 +2,8 @@ import type { Value } from "../graph.ts";
 import { heNormal } from "../initialisers.ts";
 import { type Layer, sequence } from "../layers/containers.ts";
 import { type ConvOptions, conv } from "../layers/linear.ts";
+import { batchNorm } from "../layers/norms.ts";
+import { relu } from "../ops/activations.ts";
 import { globalAveragePool } from "../ops/pooling.ts";
 import type { Scope } from "../scope.ts";
 
@@ -18,6 +20,11 @@ export interface Backbone {
 /** A convolution that a batch norm follows. */
 export function bareConv(outputs: number, kernel: number, options: ConvOptions = {}): Layer {
   return conv(outputs, kernel, { ...options, bias: false, initialise: heNormal });
+}
+
+/** Convolution, batch norm and ReLU, under the names 0 and 1. */
+export function convNormRelu(outputs: number, kernel: number, options?: ConvOptions): Layer {
+  return sequence([bareConv(outputs, kernel, options), batchNorm(), relu]);
 }
 
 /** Applies layers in turn, all in one scope, and returns every output. */

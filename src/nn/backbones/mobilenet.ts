@@ -24,7 +24,7 @@ const BLOCKS = TABLE.flatMap((row, rowIndex) =>
   })),
 );
 
-function convNormRelu(outputs: number, kernel: number, options?: ConvOptions): Layer {
+function convNormRelu6(outputs: number, kernel: number, options?: ConvOptions): Layer {
   return sequence([bareConv(outputs, kernel, options), batchNorm(), relu6]);
 }
 
@@ -32,8 +32,8 @@ function invertedResidual({ expansion, outputs, stride }: (typeof BLOCKS)[number
   return (x, scope) => {
     const inputs = x.shape[1] as number;
     const conv = sequence([
-      expansion > 1 && convNormRelu(expansion * inputs, 1),
-      convNormRelu(expansion * inputs, 3, { stride, groups: "depthwise" }),
+      expansion > 1 && convNormRelu6(expansion * inputs, 1),
+      convNormRelu6(expansion * inputs, 3, { stride, groups: "depthwise" }),
       bareConv(outputs, 1),
       batchNorm(),
     ]);
@@ -60,9 +60,9 @@ function timmNames(): Map<string, string> {
 /** Its stages have strides 2 to 32. */
 export function mobileNetV2(): Backbone {
   const layers = [
-    convNormRelu(32, 3, { stride: 2 }),
+    convNormRelu6(32, 3, { stride: 2 }),
     ...BLOCKS.map(invertedResidual),
-    convNormRelu(1280, 1),
+    convNormRelu6(1280, 1),
   ];
   const stages: Record<number, Layer>[] = [];
   for (const [position, layer] of layers.entries()) {

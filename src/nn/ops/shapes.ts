@@ -132,6 +132,17 @@ export function slice(x: Value, along: number, start: number, end?: number): Val
   return withGradient(y, [x], (dy) => [pad(dy, margins)]);
 }
 
+/** The middle of square maps. */
+export function cropCentre(x: Value, side: number): Value {
+  const cut = ((x.shape[2] as number) - side) / 2;
+  if (!(Number.isInteger(cut) && cut >= 0))
+    throw shapeError("cropCentre", `it has no middle of side ${side}`, x.shape);
+  return pad(x, [
+    [-cut, -cut],
+    [-cut, -cut],
+  ]);
+}
+
 /** Cuts an axis into equal parts. */
 export function split(x: Value, along: number, count: number): Value[] {
   const size = (x.shape[axisOf(x.shape, along)] as number) / count;

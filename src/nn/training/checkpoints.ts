@@ -8,7 +8,7 @@ import { exists } from "../../storage/file.ts";
 import type { Variable } from "../scope.ts";
 import { pickWeights, readWeights, saveWeights } from "../weights.ts";
 import { writeCurves } from "./curves.ts";
-import type { Journal } from "./journal.ts";
+import type { Journal, Selection } from "./journal.ts";
 import type { State } from "./state.ts";
 
 export interface Position {
@@ -19,6 +19,7 @@ export interface Position {
 /** The settings that must stay the same for a training to go on. */
 export interface Identity {
   readonly config: unknown;
+  readonly select: Selection;
   readonly [setting: string]: unknown;
 }
 
@@ -57,9 +58,15 @@ export class Checkpoints {
     throw new HistoloomError("invalid-argument", message);
   }
 
-  /** Keeps a model for the next `save`. */
-  markBest(model: State): void {
+  /**
+   * Keeps a model for the next `save`.
+   *
+   * @param preserve Stops later steps from changing its tensors, at the price of a copy.
+   */
+  markBest(model: State, preserve: () => void): void {
     this.#unsavedBest = model;
+    // Where the latest model is wanted, a newer one does no harm.
+    if (!this.#identity.select.latest) preserve();
   }
 
   async saveBest(): Promise<void> {

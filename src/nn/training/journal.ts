@@ -36,6 +36,8 @@ export interface Selection {
   readonly goal?: "min" | "max";
   /** Keep the last weights, and validate only for the curves. */
   readonly latest?: boolean;
+  /** Evaluations before this step do not compete: until then the latest counts as the best. */
+  readonly fromStep?: number;
 }
 
 export const EMPTY_TALLY: Tally = { weight: 0, sums: {} };
@@ -69,7 +71,8 @@ export function recordEvaluation(
   selection: Selection,
 ): boolean {
   const { step, seconds, pending, history, best } = journal;
-  const rival = best === null ? undefined : history[best].validation;
+  const competes = best !== null && history[best].step >= (selection.fromStep ?? 0);
+  const rival = competes ? history[best].validation : undefined;
   const score = validation && !selection.latest ? scoreOf(validation, selection) : undefined;
   const isBest = score === undefined || rival === undefined || score > scoreOf(rival, selection);
   if (isBest) journal.best = history.length;

@@ -1,6 +1,7 @@
 import { checkChoice, checkInteger, checkPositive } from "../../core/checks.ts";
 import { HistoloomError } from "../../core/errors.ts";
 import type { DeviceChoice, DeviceOptions } from "../devices.ts";
+import type { Tensors } from "../session.ts";
 import type { Weights } from "../weights.ts";
 import type { Evaluation, Selection } from "./journal.ts";
 import type { DataSource } from "./loader.ts";
@@ -46,6 +47,10 @@ export interface TrainOptions extends DeviceOptions {
   readonly checkpointSeconds?: number;
   /** Saves a checkpoint and stops the training, which then rejects. */
   readonly signal?: AbortSignal;
+  /** Gives the inputs of a step that the model itself must make, such as a memory of embeddings. */
+  supplement?(batch: Tensors, step: number, weights: Weights): Promise<Tensors>;
+  /** After each evaluation, which is the last of `history`. */
+  onEvaluation?(history: readonly Evaluation[], weights: Weights): Promise<void>;
   onProgress?(progress: TrainingProgress): void;
 }
 

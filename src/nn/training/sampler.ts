@@ -17,6 +17,8 @@ export interface Dataset {
   readonly size: number;
   /** If given, examples are drawn in proportion to these, with replacement. Otherwise each epoch is a shuffle. */
   readonly weights?: readonly number[];
+  /** In place of both, chooses the `size` examples of an epoch, which may be a few of many. */
+  drawEpoch?(random: Random): ArrayLike<number>;
   /** It must take all its chance from `random`. */
   example(index: number, random: Random): Tensors | Promise<Tensors>;
 }
@@ -66,7 +68,7 @@ function drawWeighted(weights: readonly number[], random: Random): Uint32Array {
 
 export class Sampler {
   readonly dataset: Dataset;
-  #epoch: { readonly key: string; readonly indices: Uint32Array } | undefined;
+  #epoch: { readonly key: string; readonly indices: ArrayLike<number> } | undefined;
 
   constructor(dataset: Dataset) {
     const { size, weights = [1] } = dataset;
@@ -107,7 +109,9 @@ export class Sampler {
       const random = Random.stream(seed, key);
       this.#epoch = {
         key,
-        indices: weights ? drawWeighted(weights, random) : random.permutation(size),
+        indices:
+          this.dataset.drawEpoch?.(random) ??
+          (weights ? drawWeighted(weights, random) : random.permutation(size)),
       };
     }
     return this.#epoch.indices[position % size];

@@ -49,6 +49,10 @@ export function modelOf(state: State, variables: readonly Variable[]): State {
   );
 }
 
+export function asWeights(tensors: State): Weights {
+  return { source: "The model in training", tensors };
+}
+
 export function divergence(what: string, step: number): HistoloomError {
   const message = `Training stopped at step ${step}, where ${what} is no longer a finite number. Lower the learning rate, set maxGradientNorm, or look for NaN in the data. Saved checkpoints are from before that.`;
   return new HistoloomError("diverged", message);

@@ -15,7 +15,7 @@ import {
 } from "./journal.ts";
 import { type Loader, openLoader } from "./loader.ts";
 import { checkTrainOptions, type Settled, type TrainOptions, withDefaults } from "./options.ts";
-import { checkFinite, divergence, modelOf, type State, startingState } from "./state.ts";
+import { asWeights, checkFinite, divergence, modelOf, type State, startingState } from "./state.ts";
 import { compileStep, type Metrics, type Step, type Task } from "./step.ts";
 import { openValidator, type Validator } from "./validation.ts";
 
@@ -120,7 +120,8 @@ class Sitting {
     const [ofSteps, ofTime] = this.#sharesOfLimits();
     const progress = Number.isFinite(this.#options.steps) ? ofSteps : ofTime;
     const random = Random.stream(this.#options.seed, "step", journal.step);
-    const metrics = await this.#parts.step.run(batch, this.#state, {
+    const added = await this.#options.supplement?.(batch, journal.step, asWeights(this.#state));
+    const metrics = await this.#parts.step.run({ ...batch, ...added }, this.#state, {
       step: journal.step++,
       progress,
       random,
@@ -136,12 +137,10 @@ class Sitting {
     const journal = this.#journal;
     checkFinite(this.#state, journal.step);
     const model = modelOf(this.#state, this.#parts.step.variables);
-    const validation = await this.#parts.validator?.score(model);
-    if (recordEvaluation(journal, validation, this.#options.select)) {
-      this.#checkpoints.markBest(model);
-      // The latest model is always replaced by a later one.
-      if (!(this.#options.select && "latest" in this.#options.select)) this.#parts.step.preserve();
-    }
+    const validation = await this.#parts.validator?.score(model, journal.step);
+    if (recordEvaluation(journal, validation, this.#options.select))
+      this.#checkpoints.markBest(model, this.#parts.step.preserve);
+    await this.#options.onEvaluation?.(journal.history, asWeights(model));
     this.#evaluationSeconds = this.#clock() - journal.seconds;
     journal.seconds += this.#evaluationSeconds;
     return journal.history[journal.history.length - 1];

@@ -2,14 +2,14 @@ import type { DeviceOptions } from "../devices.ts";
 import type { Weights } from "../weights.ts";
 import { EMPTY_TALLY, meansOf, tally } from "./journal.ts";
 import { type DataSource, openLoader } from "./loader.ts";
-import type { State } from "./state.ts";
+import { asWeights, type State } from "./state.ts";
 import { compileStep, type Metrics, type Task } from "./step.ts";
 
-/** Data on which the task's own scalars are averaged, or a function that scores the model. */
-export type Validation = DataSource | ((weights: Weights) => Promise<Metrics>);
+/** Data on which the task's own scalars are averaged, or a function that scores the model after so many steps. */
+export type Validation = DataSource | ((weights: Weights, step: number) => Promise<Metrics>);
 
 export interface Validator {
-  score(model: State): Promise<Metrics>;
+  score(model: State, step: number): Promise<Metrics>;
   close(): Promise<void>;
 }
 
@@ -20,7 +20,7 @@ export async function openValidator(
 ): Promise<Validator> {
   if (typeof validation === "function") {
     return {
-      score: (tensors) => validation({ source: "The model in training", tensors }),
+      score: (model, step) => validation(asWeights(model), step),
       close: async () => {},
     };
   }

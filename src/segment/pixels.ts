@@ -1,0 +1,42 @@
+// Pictures reach a network as they are stored, in interleaved bytes, and the graph converts them.
+
+import type { RgbImage } from "../core/raster.ts";
+import type { Tensor } from "../core/tensor.ts";
+import { IMAGENET } from "../encoders/options.ts";
+import type { Dim } from "../nn/dimensions.ts";
+import type { Value, ValueSpec } from "../nn/graph.ts";
+import { add, cast, mul } from "../nn/ops/arithmetic.ts";
+import { transpose } from "../nn/ops/shapes.ts";
+
+export function pixelsSpec(height: Dim, width: Dim = height): ValueSpec {
+  return { shape: [height, width, 3], type: "uint8" };
+}
+
+/** A batch of images of one size. */
+export function stackPixels(images: readonly RgbImage[]): Tensor<Uint8Array> {
+  const [{ data: first, width, height }] = images;
+  const shape = [images.length, height, width, 3];
+  if (images.length === 1) return { data: first, shape };
+  const data = new Uint8Array(images.length * first.length);
+  for (const [i, image] of images.entries()) data.set(image.data, i * first.length);
+  return { data, shape };
+}
+
+/** batch × 3 × height × width, from 0 to 1. */
+export function planar(pixels: Value): Value {
+  return mul(cast(transpose(pixels, [0, 3, 1, 2])), 1 / 255);
+}
+
+/** Standardises planar images by ImageNet's statistics. */
+export function imageNetInput(images: Value): Value {
+  const { mean, std } = IMAGENET;
+  const byChannel = (valueAt: (channel: number) => number): Value =>
+    images.graph.constant({ data: Float32Array.from([0, 1, 2], valueAt), shape: [3, 1, 1] });
+  return add(
+    mul(
+      images,
+      byChannel((c) => 1 / std[c]),
+    ),
+    byChannel((c) => -mean[c] / std[c]),
+  );
+}
