@@ -13,6 +13,8 @@ export interface ResNetOptions {
   /** ResNeXt's cardinality, and the channels of a group in the first stage. Default 1 and 64. */
   readonly groups?: number;
   readonly groupWidth?: number;
+  /** The channels of the stem and the first stage. Default 64. */
+  readonly width?: number;
   /** Beyond this stride, stages dilate instead. Default 32. */
   readonly outputStride?: 8 | 16 | 32;
 }
@@ -55,16 +57,16 @@ function block({ width, stride, dilation }: BlockShape, options: ResNetOptions):
 
 /** Its stages have strides 2, 4, 8, 16 and 32. */
 export function resNet(options: ResNetOptions): Backbone {
-  const { depths, outputStride = 32 } = options;
+  const { depths, outputStride = 32, width = 64 } = options;
   const dilationOf = (stage: number): number => Math.max(1, 2 ** (stage + 2) / outputStride);
   const stageAt = (stage: number): Layer =>
     repeat(depths[stage], (index) => {
       const stride = stage > 0 && index === 0 && dilationOf(stage) === 1 ? 2 : 1;
       const dilation = dilationOf(index === 0 ? stage - 1 : stage);
-      return block({ width: 64 * 2 ** stage, stride, dilation }, options);
+      return block({ width: width * 2 ** stage, stride, dilation }, options);
     });
   return convolutionalBackbone([
-    { conv1: bareConv(64, 7, { stride: 2 }), bn1: batchNorm(), relu },
+    { conv1: bareConv(width, 7, { stride: 2 }), bn1: batchNorm(), relu },
     { maxpool: maxPool(3, { stride: 2, padding: 1 }), layer1: stageAt(0) },
     ...depths.slice(1).map((_, i) => ({ [`layer${i + 2}`]: stageAt(i + 1) })),
   ]);

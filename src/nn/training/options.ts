@@ -49,8 +49,13 @@ export interface TrainOptions extends DeviceOptions {
   readonly signal?: AbortSignal;
   /** Gives the inputs of a step that the model itself must make, such as a memory of embeddings. */
   supplement?(batch: Tensors, step: number, weights: Weights): Promise<Tensors>;
-  /** After each evaluation, which is the last of `history`. */
-  onEvaluation?(history: readonly Evaluation[], weights: Weights): Promise<void>;
+  /** Awaited after each evaluation, with the model as it then is, and the evaluations before. */
+  onEvaluation?(
+    evaluation: Evaluation,
+    tensors: Weights["tensors"],
+    isBest: boolean,
+    earlier: readonly Evaluation[],
+  ): Promise<void>;
   onProgress?(progress: TrainingProgress): void;
 }
 

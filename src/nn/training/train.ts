@@ -138,12 +138,14 @@ class Sitting {
     checkFinite(this.#state, journal.step);
     const model = modelOf(this.#state, this.#parts.step.variables);
     const validation = await this.#parts.validator?.score(model, journal.step);
-    if (recordEvaluation(journal, validation, this.#options.select))
-      this.#checkpoints.markBest(model, this.#parts.step.preserve);
-    await this.#options.onEvaluation?.(journal.history, asWeights(model));
+    const earlier = [...journal.history];
+    const isBest = recordEvaluation(journal, validation, this.#options.select);
+    const evaluation = journal.history[earlier.length];
+    if (isBest) this.#checkpoints.markBest(model, this.#parts.step.preserve);
+    await this.#options.onEvaluation?.(evaluation, model, isBest, earlier);
     this.#evaluationSeconds = this.#clock() - journal.seconds;
     journal.seconds += this.#evaluationSeconds;
-    return journal.history[journal.history.length - 1];
+    return evaluation;
   }
 }
 
