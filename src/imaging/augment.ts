@@ -5,6 +5,7 @@ import type { Random } from "../core/random.ts";
 import type { Plane, RgbImage, Samples } from "../core/raster.ts";
 import { rowsOf, type Tensor } from "../core/tensor.ts";
 import { gaussianBlur } from "./filters.ts";
+import { restaining, STAINS, type StainMatrix, triple } from "./stains.ts";
 
 /** A square view of an image. Its pixel (column, row) lies at `origin + column·across + row·down`. */
 export interface View {
@@ -104,14 +105,9 @@ export function viewLabels(
   return { data: labels, shape: [side, side] };
 }
 
-/** Mixes the optical densities of a 3 × height × width image in place, as another stain would. Glass stays white. */
-export function jitterStain({ data }: Tensor, { gain, mixing }: StainJitter, random: Random): void {
+/** @param matrix 3 × 3, by rows. */
+function mixDensities({ data }: Tensor, matrix: readonly number[]): void {
   const area = data.length / 3;
-  const overall = logUniform(random, gain);
-  const matrix = Float64Array.from(
-    { length: 9 },
-    (_, i) => overall * random.normal(Number(i % 4 === 0), mixing),
-  );
   for (let i = 0; i < area; i++) {
     const red = Math.log(Math.max(data[i], 1 / 255));
     const green = Math.log(Math.max(data[area + i], 1 / 255));
@@ -122,6 +118,33 @@ export function jitterStain({ data }: Tensor, { gain, mixing }: StainJitter, ran
       );
     }
   }
+}
+
+/** Mixes the optical densities of a 3 × height × width image in place, as another stain would. Glass stays white. */
+export function jitterStain(image: Tensor, { gain, mixing }: StainJitter, random: Random): void {
+  const overall = logUniform(random, gain);
+  mixDensities(
+    image,
+    Array.from({ length: 9 }, (_, i) => overall * random.normal(Number(i % 4 === 0), mixing)),
+  );
+}
+
+export interface AmountJitter {
+  /** The least and greatest factor on a stain. Each of the two gets its own. */
+  readonly gain: readonly [number, number];
+  /** Default: haematoxylin and eosin. */
+  readonly stains?: StainMatrix;
+}
+
+/** Strengthens or weakens each stain of a 3 × height × width image in place (Tellez et al., 2018). */
+export function jitterStainAmounts(
+  image: Tensor,
+  { gain, stains = STAINS.he }: AmountJitter,
+  random: Random,
+): void {
+  const gains = [logUniform(random, gain), logUniform(random, gain), 1];
+  const changed = triple((stain) => triple((c) => gains[stain] * stains[stain][c]));
+  mixDensities(image, restaining(stains, changed).flat());
 }
 
 /** Stretches a 3 × height × width image about each channel's mean, in place. */

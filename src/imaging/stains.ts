@@ -1,12 +1,20 @@
-// Colour deconvolution (Ruifrok and Johnston, 2001). Both forms are separable by channel, so each
+// Colour deconvolution (Ruifrok and Johnston, 2001). Every form is separable by channel, so each
 // is three table look-ups per pixel.
 
 import { withKernels } from "../core/kernels.ts";
-import { dot } from "../core/numbers.ts";
+import { clamp, dot } from "../core/numbers.ts";
 import type { Plane, Rgb, RgbImage } from "../core/raster.ts";
 
+/** By rows. */
+export type Matrix3 = readonly [Rgb, Rgb, Rgb];
+
 /** One row per stain: its optical density in red, green and blue. */
-export type StainMatrix = readonly [Rgb, Rgb, Rgb];
+export type StainMatrix = Matrix3;
+
+/** The optical density of each level, in natural units. Black counts as level 1. */
+export const DENSITIES: Float64Array = new Float64Array(256).map((_, level) =>
+  Math.log(255 / Math.max(level, 1)),
+);
 
 /** Haematoxylin, eosin or DAB, and the residual direction at right angles to both. */
 export const STAINS = {
@@ -34,10 +42,75 @@ export function independenceOf([a, b, c]: StainMatrix): number {
 }
 
 /** Column `stain` of the matrix's inverse: how much each channel's density counts towards it. */
-function channelWeights(matrix: StainMatrix, stain: number): number[] {
+export function channelWeights(matrix: StainMatrix, stain: number): Rgb {
   const normal = cross(matrix[(stain + 1) % 3], matrix[(stain + 2) % 3]);
-  const determinant = normal.reduce((total, value, c) => total + value * matrix[stain][c], 0);
-  return normal.map((value) => value / determinant);
+  const determinant = dot(normal, matrix[stain]);
+  return triple((c) => normal[c] / determinant);
+}
+
+export function triple<T>(at: (index: number) => T): readonly [T, T, T] {
+  return [at(0), at(1), at(2)];
+}
+
+export function transform(matrix: Matrix3, vector: Rgb): Rgb {
+  return triple((row) => dot(matrix[row], vector));
+}
+
+export function invert(matrix: Matrix3): Matrix3 {
+  const columns = triple((column) => channelWeights(matrix, column));
+  return triple((row) => triple((column) => columns[column][row]));
+}
+
+export function unitVector(vector: Rgb): Rgb {
+  const length = Math.hypot(...vector);
+  return triple((c) => vector[c] / length);
+}
+
+/** Two stains, and the direction at right angles to both. */
+export function withResidual([first, second]: readonly Rgb[]): StainMatrix {
+  return [first, second, unitVector(cross(first, second))];
+}
+
+/**
+ * The map of densities that turns each stain of `from` into that row of `to`, whose length is the
+ * stain's gain.
+ */
+export function restaining(from: StainMatrix, to: StainMatrix): Matrix3 {
+  const amounts = invert(from);
+  return triple((c) =>
+    transform(
+      amounts,
+      triple((stain) => to[stain][c]),
+    ),
+  );
+}
+
+/** For the kernels: three numbers for each level of each channel. */
+export function levelTables(
+  entry: (channel: number, level: number, lane: number) => number,
+): Float32Array {
+  const tables = new Float32Array(3 * 256 * 4);
+  for (let i = 0; i < 3 * 256; i++)
+    for (let lane = 0; lane < 3; lane++) tables[4 * i + lane] = entry(i >> 8, i & 255, lane);
+  return tables;
+}
+
+/** Three factors within e to this power have a product that a float can hold. */
+const MAX_EXPONENT = 27;
+
+/** Prepares a linear map of every pixel's densities. White stays white. */
+export function densityMapping(matrix: Matrix3): (image: RgbImage) => RgbImage {
+  const tables = levelTables((channel, level, output) => {
+    const density = clamp(matrix[output][channel] * DENSITIES[level], -MAX_EXPONENT, MAX_EXPONENT);
+    return (channel === 0 ? 255 : 1) * Math.exp(-density);
+  });
+  return (image) =>
+    withKernels((kernels, scratch) => {
+      const { length } = image.data;
+      const target = scratch.reserve(length);
+      kernels.multiplyEntries(scratch.put(image.data), length / 3, scratch.put(tables), target);
+      return { ...image, data: scratch.take(Uint8Array, target, length) };
+    });
 }
 
 interface Combination {

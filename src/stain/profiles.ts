@@ -1,0 +1,65 @@
+// The instant methods: a profile of the tissue, and the change of colour from one profile to another.
+
+import { clamp } from "../core/numbers.ts";
+import type { Plane, RgbImage } from "../core/raster.ts";
+import { labMapping, toLab } from "../imaging/lab.ts";
+import { densityMapping, restaining, triple, withResidual } from "../imaging/stains.ts";
+import type { ColourProfile, DensityProfile, InstantMethod, StainProfile } from "./methods.ts";
+import type { StainSample } from "./sample.ts";
+import { extremeStains, peaksOf, sparseStains } from "./vectors.ts";
+
+/** What is barely there is mostly noise, which no more than this may amplify. */
+const MAX_GAIN = 4;
+
+export type Mapping = (image: RgbImage) => RgbImage;
+
+function momentsOfPlane({ data }: Plane): { mean: number; deviation: number } {
+  let total = 0;
+  let squares = 0;
+  for (let i = 0; i < data.length; i++) {
+    total += data[i];
+    squares += data[i] * data[i];
+  }
+  const mean = total / data.length;
+  return { mean, deviation: Math.sqrt(Math.max(0, squares / data.length - mean ** 2)) };
+}
+
+/** @param sample One without a notice. */
+export function profileOf({ pixels, densities }: StainSample, method: InstantMethod): StainProfile {
+  if (method === "reinhard") {
+    const moments = toLab(pixels).map(momentsOfPlane);
+    return {
+      method,
+      means: triple((axis) => moments[axis].mean),
+      deviations: triple((axis) => moments[axis].deviation),
+    };
+  }
+  const stains = (method === "macenko" ? extremeStains : sparseStains)(densities);
+  return { method, stains, peaks: peaksOf(densities, stains) };
+}
+
+function gainOf(from: number, to: number): number {
+  return from > 0 ? clamp(to / from, 0, MAX_GAIN) : 1;
+}
+
+/** Reinhard et al. (2001), in CIELAB as is usual for slides. */
+function matchMoments(source: ColourProfile, target: ColourProfile): Mapping {
+  const gains = triple((axis) => gainOf(source.deviations[axis], target.deviations[axis]));
+  return labMapping((colour) =>
+    triple((axis) => target.means[axis] + gains[axis] * (colour[axis] - source.means[axis])),
+  );
+}
+
+/** What neither stain explains is dropped. */
+function matchStains(source: DensityProfile, target: DensityProfile): Mapping {
+  const scaled = (stain: number): readonly [number, number, number] =>
+    triple((c) => gainOf(source.peaks[stain], target.peaks[stain]) * target.stains[stain][c]);
+  return densityMapping(restaining(withResidual(source.stains), [scaled(0), scaled(1), [0, 0, 0]]));
+}
+
+/** @param target Of the same method. */
+export function mappingBetween(source: StainProfile, target: StainProfile): Mapping {
+  return source.method === "reinhard"
+    ? matchMoments(source, target as ColourProfile)
+    : matchStains(source, target as DensityProfile);
+}
