@@ -10,6 +10,12 @@ import {
   sampleTypeOf,
 } from "../core/raster.ts";
 
+/** The range of a radiology image's values that is shown. */
+export interface DisplayWindow {
+  readonly center: number;
+  readonly width: number;
+}
+
 /** Luminance from 0 to 255: 0.2125 R + 0.7154 G + 0.0721 B. */
 export function greyscale({ data, width, height }: RgbImage): Plane {
   const count = width * height;
@@ -78,4 +84,12 @@ export function tint({ data }: RgbImage, mask: Mask, colour: Rgb, opacity: numbe
   for (let i = 0; i < data.length; i++) {
     if (mask.data[Math.floor(i / 3)] !== 0) data[i] += opacity * (colour[i % 3] - data[i]);
   }
+}
+
+/** Grey levels from black at `center − width / 2` to white at `center + width / 2`. */
+export function applyWindow(raster: Raster, { center, width }: DisplayWindow): Raster<Uint8Array> {
+  const levels = new Uint8ClampedArray(raster.data.length);
+  for (let i = 0; i < levels.length; i++)
+    levels[i] = 255 * ((raster.data[i] - center) / width + 0.5);
+  return { ...raster, data: new Uint8Array(levels.buffer) };
 }
