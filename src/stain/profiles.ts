@@ -3,10 +3,10 @@
 import { clamp } from "../core/numbers.ts";
 import type { Plane, RgbImage } from "../core/raster.ts";
 import { labMapping, toLab } from "../imaging/lab.ts";
+import { extremeStains, peaksOf, sparseStains } from "../imaging/stain-vectors.ts";
 import { densityMapping, restaining, triple, withResidual } from "../imaging/stains.ts";
 import type { ColourProfile, DensityProfile, InstantMethod, StainProfile } from "./methods.ts";
 import type { StainSample } from "./sample.ts";
-import { extremeStains, peaksOf, sparseStains } from "./vectors.ts";
 
 /** What is barely there is mostly noise, which no more than this may amplify. */
 const MAX_GAIN = 4;

@@ -1,8 +1,8 @@
 // The stained pixels that a fit rests on, and whether they can carry one.
 
-import { EigenvalueDecomposition } from "ml-matrix";
 import { areaOf } from "../core/geometry.ts";
 import { checkRgb, type Rgb, type RgbImage } from "../core/raster.ts";
+import { axesOf } from "../imaging/stain-vectors.ts";
 import { DENSITIES, triple } from "../imaging/stains.ts";
 
 export const USUAL_GLASS = 235;
@@ -34,40 +34,6 @@ export interface StainSample {
 export function spreadIndex(i: number, step: number): number {
   const turns = i * GOLDEN;
   return Math.floor((i + turns - Math.floor(turns)) * step);
-}
-
-export interface Axes {
-  /** Unit vectors, of falling deviation. */
-  readonly axes: readonly Rgb[];
-  readonly deviations: readonly number[];
-}
-
-/** The principal axes of interleaved points, about `centre`. */
-export function axesOf(points: Float32Array, [x0, y0, z0]: Rgb = [0, 0, 0]): Axes {
-  let [xx, xy, xz, yy, yz, zz] = [0, 0, 0, 0, 0, 0];
-  for (let i = 0; i < points.length; i += 3) {
-    const x = points[i] - x0;
-    const y = points[i + 1] - y0;
-    const z = points[i + 2] - z0;
-    xx += x * x;
-    xy += x * y;
-    xz += x * z;
-    yy += y * y;
-    yz += y * z;
-    zz += z * z;
-  }
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(
-    [
-      [xx, xy, xz],
-      [xy, yy, yz],
-      [xz, yz, zz],
-    ],
-    { assumeSymmetric: true },
-  );
-  return {
-    axes: triple((k) => triple((c) => eigenvectorMatrix.get(c, 2 - k))),
-    deviations: triple((k) => Math.sqrt(Math.max(0, realEigenvalues[2 - k]) / (points.length / 3))),
-  };
 }
 
 /** Copies the stained ones among `count` of the image's pixels, and returns how many bytes they are. */

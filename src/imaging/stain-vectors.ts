@@ -1,9 +1,9 @@
 // Two ways to find the directions of haematoxylin and eosin among interleaved optical densities.
 
-import { dot } from "../core/numbers.ts";
+import { EigenvalueDecomposition } from "ml-matrix";
+import { dot, sum } from "../core/numbers.ts";
 import type { Rgb } from "../core/raster.ts";
-import { channelWeights, triple, unitVector, withResidual } from "../imaging/stains.ts";
-import { axesOf } from "./sample.ts";
+import { channelWeights, triple, unitVector, withResidual } from "./stains.ts";
 
 export type StainPair = readonly [haematoxylin: Rgb, eosin: Rgb];
 
@@ -12,6 +12,40 @@ const BINS = 2048;
 const SPARSITY = 0.1;
 const MAX_ROUNDS = 100;
 const SETTLED = 1e-8;
+
+export interface Axes {
+  /** Unit vectors, of falling deviation. */
+  readonly axes: readonly Rgb[];
+  readonly deviations: readonly number[];
+}
+
+/** The principal axes of interleaved points, about `centre`. */
+export function axesOf(points: Float32Array, [x0, y0, z0]: Rgb = [0, 0, 0]): Axes {
+  let [xx, xy, xz, yy, yz, zz] = [0, 0, 0, 0, 0, 0];
+  for (let i = 0; i < points.length; i += 3) {
+    const x = points[i] - x0;
+    const y = points[i + 1] - y0;
+    const z = points[i + 2] - z0;
+    xx += x * x;
+    xy += x * y;
+    xz += x * z;
+    yy += y * y;
+    yz += y * z;
+    zz += z * z;
+  }
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(
+    [
+      [xx, xy, xz],
+      [xy, yy, yz],
+      [xz, yz, zz],
+    ],
+    { assumeSymmetric: true },
+  );
+  return {
+    axes: triple((k) => triple((c) => eigenvectorMatrix.get(c, 2 - k))),
+    deviations: triple((k) => Math.sqrt(Math.max(0, realEigenvalues[2 - k]) / (points.length / 3))),
+  };
+}
 
 /** Quantiles to within a bin of the values' range. Sorting would take longer than all the rest. */
 function binnedQuantiles(values: Float32Array, shares: readonly number[]): number[] {
@@ -43,14 +77,22 @@ function inOrder(a: Rgb, b: Rgb): StainPair {
   return a[0] > b[0] ? [a, b] : [b, a];
 }
 
-/** Macenko et al. (2009): the extreme angles in the plane of the two largest singular vectors. */
-export function extremeStains(densities: Float32Array): StainPair {
-  const [first, across] = axesOf(densities).axes;
-  const main = triple((c) => Math.abs(first[c]));
+/**
+ * Macenko et al. (2009): the extreme angles in a plane, by default that of the two largest singular
+ * vectors.
+ *
+ * @param tail The share of the angles that lies beyond each stain.
+ */
+export function extremeStains(
+  densities: Float32Array,
+  { axes: [first, across] }: Axes = axesOf(densities),
+  tail: number = TAIL,
+): StainPair {
+  const main = triple((c) => Math.sign(sum(first)) * first[c]);
   const [lengths, slopes] = [along(densities, main), along(densities, across)];
   // No density is negative, so slopes are in the order of their angles.
   for (let i = 0; i < slopes.length; i++) slopes[i] /= Math.max(lengths[i], 1e-3);
-  const [a, b] = binnedQuantiles(slopes, [TAIL, 1 - TAIL]).map((slope) =>
+  const [a, b] = binnedQuantiles(slopes, [tail, 1 - tail]).map((slope) =>
     unitVector(triple((c) => main[c] + slope * across[c])),
   );
   return inOrder(a, b);
