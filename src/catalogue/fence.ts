@@ -1,0 +1,47 @@
+import { realpathSync } from "node:fs";
+import { join, sep } from "node:path";
+import { HistoloomError } from "../core/errors.ts";
+import { isUrl } from "../storage/locations.ts";
+
+function realPathOf(path: string): string | undefined {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function isWithin(folder: string, path: string): boolean {
+  return (path + sep).startsWith(join(folder, sep));
+}
+
+/** Keeps symbolic links from leading out of the served folders, or into the catalogue itself. */
+export class Fence {
+  readonly #folders: readonly string[];
+  readonly #data: string;
+  readonly #followsLinks: boolean;
+
+  /** @param data The catalogue's folder. Of that, only what `folders` names may be read. */
+  constructor(folders: readonly string[], data: string, followsLinks: boolean) {
+    this.#folders = folders;
+    this.#data = realPathOf(data) ?? data;
+    this.#followsLinks = followsLinks;
+  }
+
+  /** What is absent is allowed, and left for its reader to report. */
+  allows(location: string): boolean {
+    const real = isUrl(location) ? undefined : realPathOf(location);
+    if (real === undefined) return true;
+    const holders = this.#folders
+      .flatMap((folder) => realPathOf(folder) ?? [])
+      .filter((folder) => isWithin(folder, real));
+    if (isWithin(this.#data, real)) return holders.some((folder) => !isWithin(folder, this.#data));
+    return this.#followsLinks || holders.length > 0;
+  }
+
+  check(location: string): void {
+    if (this.allows(location)) return;
+    const message = `${location} is a link that leaves the served folder. Move its target there, or serve with --follow-links.`;
+    throw new HistoloomError("not-found", message);
+  }
+}

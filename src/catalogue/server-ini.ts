@@ -1,0 +1,71 @@
+// `server.ini`, in the catalogue's folder: how much of the machine the server may take.
+
+import { parseIni } from "../formats/ini.ts";
+import type { Fault } from "./yaml-parser.ts";
+
+export const INI_FILE = "server.ini";
+
+const SECTION = "histoloom";
+
+const KEYS = {
+  open_slides: { usual: 16, highest: 1024, meaning: "Slides that are kept open" },
+  slide_cache_mb: { usual: 32, highest: 4096, meaning: "Decoded tiles kept for each, in MiB" },
+  run_workers: { usual: 1, highest: 256, meaning: "Threads of a run that the page starts" },
+  session_days: { usual: 14, highest: 3650, meaning: "How long a login lasts" },
+} as const;
+
+export type ServerLimits = Readonly<Record<keyof typeof KEYS, number>>;
+
+export interface IniFault extends Fault {
+  readonly level: "error" | "warning";
+}
+
+export const USUAL_INI = `[${SECTION}]\n${Object.entries(KEYS)
+  .map(([key, { usual, meaning }]) => `# ${meaning}\n${key} = ${usual}\n`)
+  .join("")}`;
+
+const HEADING = /^\[(.+)\]$/;
+const SETTING = /^([^=]+)=(.*)$/;
+
+function linesOf(text: string): string[] {
+  return text.split("\n").map((line) => line.trim());
+}
+
+function isComment(line: string): boolean {
+  return /^([#;]|$)/.test(line);
+}
+
+function faultIn(line: string, section: string | undefined): Omit<IniFault, "line"> | undefined {
+  const [key, value] = (SETTING.exec(line) ?? []).slice(1).map((part) => part.trim());
+  if (key === undefined) return { level: "error", message: "Expected [section] or key = value" };
+  if (section === undefined) return { level: "error", message: `${key} is in no [section]` };
+  if (section !== SECTION || !Object.hasOwn(KEYS, key))
+    return { level: "warning", message: `${key} in [${section}] has no effect` };
+  const { highest } = KEYS[key as keyof ServerLimits];
+  if (/^[1-9]\d*$/.test(value) && Number(value) <= highest) return undefined;
+  return { level: "error", message: `${key} must be a whole number from 1 to ${highest}` };
+}
+
+export function validateIni(text: string): IniFault[] {
+  let section: string | undefined;
+  return linesOf(text).flatMap((line, i) => {
+    section = HEADING.exec(line)?.[1] ?? section;
+    const fault = isComment(line) || HEADING.test(line) ? undefined : faultIn(line, section);
+    return fault ? { ...fault, line: i + 1 } : [];
+  });
+}
+
+/** Evens out the spacing, and keeps the comments. */
+export function formatIni(text: string): string {
+  const lines = linesOf(text.trim()).map((line) =>
+    isComment(line) ? line : line.replace(SETTING, (_, key, value) => `${key.trim()} = ${value.trim()}`),
+  );
+  return `${lines.join("\n").replace(/\n{3,}/g, "\n\n")}\n`;
+}
+
+/** @param text Without errors. */
+export function limitsIn(text: string): ServerLimits {
+  const given = parseIni(new TextEncoder().encode(text)).get(SECTION);
+  const limits = Object.entries(KEYS).map(([key, { usual }]) => [key, Number(given?.get(key) ?? usual)]);
+  return Object.fromEntries(limits);
+}
