@@ -1,3 +1,7 @@
+import { once } from "node:events";
+import { createReadStream, statSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { gridCells, type Point } from "../src/core/geometry.ts";
 import { range } from "../src/core/groups.ts";
 import { Random } from "../src/core/random.ts";
@@ -7,6 +11,7 @@ import {
   HEADER,
   measure,
   median,
+  mosaicSlide,
   ours,
   peer,
   printTable,
@@ -72,10 +77,33 @@ async function warp(): Promise<string[]> {
   );
 }
 
+/** A screenful at full resolution, and the opening of the slide, over HTTP on loopback. */
+async function fetchViewport(): Promise<string[]> {
+  const path = mosaicSlide(30_000);
+  const { size } = statSync(path);
+  let fetched = 0;
+  const server = createServer((request, response) => {
+    const [start, end] = (request.headers.range?.match(/\d+/g) ?? []).map(Number);
+    fetched += end - start + 1;
+    response.writeHead(206, { "content-range": `bytes ${start}-${end}/${size}` });
+    createReadStream(path, { start, end }).pipe(response);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const address = `http://127.0.0.1:${(server.address() as AddressInfo).port}/slide.tif`;
+  await withSlide(address, {}, (slide) =>
+    slide.readRegion({ x: 15_000, y: 15_000, width: 1920, height: 1080 }),
+  ).finally(() => server.close().closeAllConnections());
+  const megabytes = [fetched, size].map((bytes) => `${(bytes / 1e6).toFixed(1)} MB`);
+  const share = (100 * fetched) / size;
+  return ["One viewport", ...megabytes, `${share.toFixed(2)}%`, verdict(share < 1, "< 1%")];
+}
+
 export async function formats(): Promise<void> {
   printTable(HEADER, [
     await readAtRandom("NDPI", "test3-DAPI-2-(387).ndpi", 300, 2),
-    await readAtRandom("JPEG 2000", "1065626.svs", 300, 1.3),
+    await readAtRandom("JPEG 2000, YCbCr", "1065626.svs", 300, 1.3),
+    await readAtRandom("JPEG 2000, RGB", "tcga-cr-7395-01a-01-ts1.svs", 300, 1.3),
     await warp(),
   ]);
+  printTable(["Remote slide", "Fetched", "Of", "Share", "Target"], [await fetchViewport()]);
 }

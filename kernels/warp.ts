@@ -1,5 +1,9 @@
 // The inner loop of nearest-neighbour warping.
 
+function toFixedPoint(value: f64): i64 {
+  return <i64>(value * 4294967296.0);
+}
+
 /**
  * Fills a row of `count` pixels from the source positions (x, y), (x + stepX, y + stepY) and so on.
  * Positions outside the source are passed over. Where the target's pixels are the longer, their
@@ -7,8 +11,8 @@
  */
 export function warpRow(
   source: usize,
-  across: i32,
-  down: i32,
+  across: u32,
+  down: u32,
   sourceBytes: i32,
   x: f64,
   y: f64,
@@ -21,9 +25,15 @@ export function warpRow(
 ): void {
   const kept = -1 >>> (32 - 8 * min(4, sourceBytes));
   const added = load<i32>(opaque);
-  for (let i = 0; i < count; i++, target += targetBytes, x += stepX, y += stepY) {
-    if (!(x >= 0 && y >= 0 && x < across && y < down)) continue;
-    const pixel = source + (<i32>y * across + <i32>x) * sourceBytes;
+  const dx = toFixedPoint(stepX);
+  const dy = toFixedPoint(stepY);
+  let u = toFixedPoint(x);
+  let v = toFixedPoint(y);
+  for (; count > 0; count--, target += targetBytes, u += dx, v += dy) {
+    const column = <u32>(u >> 32);
+    const row = <u32>(v >> 32);
+    if (column >= across || row >= down) continue;
+    const pixel = source + (row * across + column) * sourceBytes;
     if (targetBytes === 4) {
       store<i32>(target, (load<i32>(pixel) & kept) | added);
       continue;

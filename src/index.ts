@@ -28,6 +28,7 @@ export * from "./focus/index.ts";
 export { type CogReport, validateCog } from "./formats/tiff/cog.ts";
 export type { Volume } from "./formats/volume.ts";
 export { readVolume } from "./formats/volume-file.ts";
+export { hexColoursOf } from "./imaging/palettes.ts";
 export type { Region } from "./imaging/regions.ts";
 export { measureShapes, type Shape } from "./imaging/shape.ts";
 export type { Staining } from "./imaging/stains.ts";

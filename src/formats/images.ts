@@ -28,6 +28,8 @@ export interface EncodeOptions {
   readonly mpp?: number;
   /** For TIFF: JPEG tiles, with levels that halve. Otherwise it is lossless and has one level. */
   readonly pyramid?: boolean;
+  /** For TIFF, in place of JPEG for a pyramid and deflate otherwise. */
+  readonly compression?: "none" | "lzw" | "deflate" | "packbits" | "jpeg";
 }
 
 const FORMATS_BY_EXTENSION: Readonly<Record<string, ImageFormat>> = {
@@ -92,7 +94,7 @@ export async function decodeImage(bytes: Uint8Array): Promise<Raster> {
 export async function encodeImage(
   { data, width, height, channels }: Raster<Uint8Array>,
   format: ImageFormat,
-  { quality = 95, subsample = false, mpp, pyramid = false }: EncodeOptions = {},
+  { quality = 95, subsample = false, mpp, pyramid = false, compression }: EncodeOptions = {},
 ): Promise<Buffer> {
   const sharp = await loadSharp();
   const raw = { width, height, channels: channels as 1 | 2 | 3 | 4 };
@@ -100,10 +102,9 @@ export async function encodeImage(
   if (channels === 1) image.toColourspace("b-w");
   if (format === "tiff") {
     const resolution = mpp && { xres: 1000 / mpp, yres: 1000 / mpp, resolutionUnit: "cm" as const };
-    const layout = pyramid
-      ? { quality, pyramid, tile: true, tileWidth: TILE_SIDE, tileHeight: TILE_SIDE }
-      : { compression: "deflate" };
-    return image.tiff({ ...layout, ...resolution }).toBuffer();
+    const layout = pyramid && { pyramid, tile: true, tileWidth: TILE_SIDE, tileHeight: TILE_SIDE };
+    const coding = { quality, compression: compression ?? (pyramid ? "jpeg" : "deflate") };
+    return image.tiff({ ...layout, ...coding, ...resolution }).toBuffer();
   }
   if (format === "png") {
     const png = await image.png().toBuffer();

@@ -42,6 +42,13 @@ function namedPalette(text: string): Rgba[] | undefined {
   return isReversed ? stops?.reverse() : stops;
 }
 
+/** A palette's stops as `#rrggbbaa`. */
+export function hexColoursOf(palette: string | readonly string[]): string[] {
+  return parsePalette(palette).map(
+    (stop) => `#${Buffer.from(stop.map(Math.round)).toString("hex")}`,
+  );
+}
+
 /** Evenly spaced colours. A single colour is reached from black. */
 export function parsePalette(palette: string | readonly string[]): Rgba[] {
   const [first, ...others] = [palette].flat();

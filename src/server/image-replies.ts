@@ -15,7 +15,20 @@ const FORMATS = {
   TILED: "tiff",
 } as const satisfies Record<string, ImageFormat>;
 
+/** By Pillow's names, which large_image takes, and by the plain ones. */
+export const TIFF_COMPRESSIONS = {
+  raw: "none",
+  none: "none",
+  tiff_lzw: "lzw",
+  lzw: "lzw",
+  tiff_adobe_deflate: "deflate",
+  deflate: "deflate",
+  packbits: "packbits",
+  jpeg: "jpeg",
+} as const;
+
 export interface ImageQuery {
+  readonly tiffCompression?: keyof typeof TIFF_COMPRESSIONS;
   readonly encoding?: keyof typeof FORMATS;
   readonly jpegQuality?: number;
   readonly jpegSubsampling?: number;
@@ -25,6 +38,7 @@ export interface ImageQuery {
 
 export const IMAGE_QUERY = {
   encoding: { enum: Object.keys(FORMATS) },
+  tiffCompression: { enum: Object.keys(TIFF_COMPRESSIONS) },
   jpegQuality: { type: "integer", minimum: 1, maximum: 100 },
   jpegSubsampling: { type: "integer", minimum: 0, maximum: 2 },
   contentDisposition: { enum: ["inline", "attachment"] },
@@ -59,6 +73,7 @@ export async function replyWithImage(
     format,
     pyramid: query.encoding === "TILED",
     quality: query.jpegQuality,
+    compression: query.tiffCompression && TIFF_COMPRESSIONS[query.tiffCompression],
     subsample: Boolean(query.jpegSubsampling),
   });
   if (query.contentDisposition) {

@@ -42,6 +42,7 @@ const VIEW_QUERY = {
   style: TEXT,
   projection: TEXT,
   unitsPerPixel: POSITIVE,
+  sparseFallback: SWITCH,
 } as const;
 const LIMITS_QUERY = { width: SIDE, height: SIDE } as const;
 const PICTURE_QUERY = { ...LIMITS_QUERY, fill: TEXT } as const;
@@ -113,7 +114,11 @@ async function readPixel(slide: Slide, query: RegionQuery): Promise<object> {
   const alpha = slide.hasAlpha && {
     a: toRgb({ ...pixel, channels: 1, data: pixel.data.slice(-1) }, false).data[0],
   };
-  return { value: [...pixel.data], ...(pixel.channels < 3 ? { l: r } : { r, g, b }), ...alpha };
+  const value = [...pixel.data];
+  const raw = slide.sourceInfo.geo && {
+    bands: Object.fromEntries(value.map((own, i) => [i + 1, own])),
+  };
+  return { value, ...(pixel.channels < 3 ? { l: r } : { r, g, b }), ...alpha, ...raw };
 }
 
 export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void {
@@ -153,6 +158,7 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
 
   route("", {}, async (slide, { query }) => describeSlide(await slide.frame(0), query));
   route("/internal_metadata", {}, async (slide) => ({
+    driver: slide.format,
     ...slide.properties,
     ...slide.sourceInfo.geo,
     keys: undefined,

@@ -159,11 +159,12 @@ export class Slide implements Size {
   }
 
   /** @internal A slide over other pixels of the same file, which is kept under `key`. */
-  view(key: string, open: () => Promise<TileSource>): Promise<Slide> {
+  view(key: string, open: (own: TileSource) => Promise<TileSource>): Promise<Slide> {
     this.#checkOpen();
     const options = { ...this.#options, cacheBytes: this.#options.cacheBytes ?? VIEWS.cacheBytes };
     const view =
-      this.#views.get(key) ?? open().then((source) => new Slide(this.#file, source, options, this));
+      this.#views.get(key) ??
+      open(this.#source).then((source) => new Slide(this.#file, source, options, this));
     this.#views.set(key, view);
     view.catch(() => this.#views.delete(key));
     return view;

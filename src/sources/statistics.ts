@@ -36,6 +36,8 @@ export interface BandHistogram {
 
 export interface Band extends BandFacts, Pick<BandHistogram, "min" | "max" | "mean" | "stdev"> {
   readonly interpretation: string;
+  /** The band, counted from 1, that says where this one is transparent. */
+  readonly maskband?: number;
 }
 
 const MAX_BINS = 2 ** 16;
@@ -156,7 +158,15 @@ export async function bandsOf(slide: Slide): Promise<Record<number, Band>> {
   const names = bandNamesOf(slide);
   const bands = (await histogramOf(slide)).map(({ min, max, mean, stdev }, i) => [
     i + 1,
-    { ...slide.sourceInfo.bands?.[i], interpretation: names[i], min, max, mean, stdev },
+    {
+      ...slide.sourceInfo.bands?.[i],
+      interpretation: names[i],
+      maskband: slide.hasAlpha && i + 1 < slide.channels ? slide.channels : undefined,
+      min,
+      max,
+      mean,
+      stdev,
+    },
   ]);
   return Object.fromEntries(bands);
 }

@@ -9,7 +9,8 @@ import { servedTileSize, zoomLevelCount } from "./metadata.ts";
 import { filledWith } from "./pictures.ts";
 import type { Slide } from "./slide.ts";
 
-export interface Encoding extends Pick<EncodeOptions, "quality" | "subsample" | "pyramid"> {
+export interface Encoding
+  extends Pick<EncodeOptions, "quality" | "subsample" | "pyramid" | "compression"> {
   readonly format: ImageFormat;
 }
 

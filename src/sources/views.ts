@@ -6,6 +6,7 @@ import { boundsIn, type GeoBounds, metresPerPixel } from "./geo/places.ts";
 import { openProjected } from "./geo/projected.ts";
 import { metadataOf, type SlideMetadata } from "./metadata.ts";
 import type { Slide } from "./slide.ts";
+import { withGapsFilled } from "./sparse.ts";
 import { type Band, bandNamesOf, bandsOf } from "./statistics.ts";
 import { parseStyle } from "./style/language.ts";
 import { openStyled } from "./style/styled.ts";
@@ -19,6 +20,8 @@ export interface ViewOptions {
   readonly projection?: string;
   /** Of the projection, at the smallest level. Default: such that one tile spans the equator. */
   readonly unitsPerPixel?: number;
+  /** Enlarge a coarser level where an unstyled image stores no tile. */
+  readonly sparseFallback?: boolean;
 }
 
 /** The names are large_image's. */
@@ -43,12 +46,12 @@ const UNSTYLED = JSON.stringify(parseStyle({}));
 /** A frame of a slide, styled and projected, as a slide that is closed with the first. */
 export async function viewOf(
   slide: Slide,
-  { frame = 0, style: given = {}, projection, unitsPerPixel }: ViewOptions,
+  { frame = 0, style: given = {}, projection, unitsPerPixel, sparseFallback }: ViewOptions,
 ): Promise<Slide> {
   const style = parseStyle(given);
   const key = JSON.stringify(style);
   const styled = await (key === UNSTYLED
-    ? slide.frame(frame)
+    ? slide.frame(frame).then((own) => (sparseFallback ? withGapsFilled(own) : own))
     : slide.view(`${frame} ${key}`, () => openStyled(slide, frame, style)));
   return projection
     ? styled.view(`${normaliseCrs(projection)} ${unitsPerPixel}`, () =>

@@ -5,9 +5,17 @@ import { writeAtomically, writeJson } from "../storage/atomic.ts";
 import { readJson } from "../storage/file.ts";
 import type { SlideFolder } from "./slide-folder.ts";
 
+/** What an overlay's colours mean: classes, or the evenly spaced stops of a scale. */
+export interface OverlayLegend {
+  readonly kind: "classes" | "scale";
+  /** A colour is CSS. A scale may label only its ends. */
+  readonly entries: readonly { readonly colour: string; readonly label?: string }[];
+}
+
 export interface SlideOverlay {
   readonly id: string;
   readonly name: string;
+  readonly legend?: OverlayLegend;
 }
 
 const LIST = "overlays.json";
@@ -26,11 +34,12 @@ export async function saveOverlay(
   folder: SlideFolder,
   name: string,
   png: Uint8Array,
+  legend?: OverlayLegend,
 ): Promise<void> {
   const id = createHash("sha256").update(name).digest("hex").slice(0, 12);
   await writeAtomically(overlayPathOf(folder, id), png);
   await writeJson(folder.pathOf(LIST), [
     ...(await listOverlays(folder)).filter((other) => other.id !== id),
-    { id, name },
+    { id, name, legend },
   ]);
 }

@@ -29,7 +29,7 @@ describeWith(["../shared"], "real files agree with expected.json", () => {
   test.each([...SVS, ...TIFFS])("%s", (name) =>
     withSlide(slidePath(name), {}, async (slide) => {
       const { openslide, tifffile, pixels } = expectedOf(name);
-      const tolerance = name === YCBCR_JPEG_2000 ? 1 : 0.001;
+      const tolerance = 0.001;
       // OpenSlide ignores the orientation.
       const stored = ({ width, height }) =>
         tifffile.orientation > 4 ? [height, width] : [width, height];

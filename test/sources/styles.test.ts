@@ -1,10 +1,11 @@
 import { mkdirSync, readFileSync } from "node:fs";
+import fc from "fast-check";
 import sharp from "sharp";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { boundsOf } from "../../src/core/geometry.ts";
 import { crop } from "../../src/core/raster.ts";
 import { decodeImage } from "../../src/formats/images.ts";
-import { histogramOf, openSlide, serve, tilesOf, viewOf } from "../../src/index.ts";
+import { hexColoursOf, histogramOf, openSlide, serve, tilesOf, viewOf } from "../../src/index.ts";
 import { withSlide } from "../../src/sources/open.ts";
 import { launchChromium } from "../support/browser.ts";
 import { temporaryFolder } from "../support/files.ts";
@@ -173,6 +174,48 @@ test("the iterator covers a region with overlapping tiles", async () => {
   expect([...tilesOf(slide, { width: 100 })]).toMatchObject([
     { width: 100, height: 50, base: boundsOf(slide) },
   ]);
+});
+
+test("the iterator's tiles, less their overlaps, join exactly under any offset", () => {
+  const spans = (query) =>
+    [...tilesOf(slide, { tileSize: { width: 100, height: 100 }, ...query })].map(
+      ({ x, width, overlap }) => [x, overlap.left, x + width, overlap.right],
+    );
+  expect(spans({ overlap: { x: 20, edges: true } })).toEqual([
+    [0, 0, 90, 10],
+    [70, 10, 170, 10],
+    [150, 10, 200, 0],
+  ]);
+  expect(spans({ offset: { x: 30 } }).map(([x]) => x)).toEqual([0, 30, 130]);
+  expect(spans({ offset: { x: 30 }, position: 2 })).toEqual([[130, 0, 200, 0]]);
+  expect(spans({ position: { column: 1, row: 0 } })).toEqual([[100, 0, 200, 0]]);
+  fc.assert(
+    fc.property(
+      fc.nat(99),
+      fc.integer({ min: -300, max: 300 }),
+      fc.boolean(),
+      (x, offset, edges) => {
+        const cores = spans({ overlap: { x, edges }, offset: { x: offset } }).flatMap(
+          ([start, left, end, right]) => [start + left, end - right],
+        );
+        expect(cores).toEqual(cores.toSorted((a, b) => a - b));
+        expect([0, ...cores.filter((_, i) => i % 2)]).toEqual([
+          ...cores.filter((_, i) => i % 2 === 0),
+          200,
+        ]);
+      },
+    ),
+    { seed: 1 },
+  );
+});
+
+test("a TIFF is compressed as asked, and a palette lists its colours", async () => {
+  const sizeOf = async (tiffCompression) =>
+    (await (await tiles("/region", { encoding: "TIFF", tiffCompression })).arrayBuffer())
+      .byteLength;
+  expect(await sizeOf("raw")).toBeGreaterThan(3 * slide.width * slide.height);
+  expect(await sizeOf("tiff_lzw")).toBeLessThan(slide.width * slide.height);
+  expect(hexColoursOf("#f80")).toEqual(["#000000ff", "#ff8800ff"]);
 });
 
 test("routes take frames, and give pixels, bands, histograms and sheets", async () => {

@@ -1,7 +1,7 @@
 // Sorts a codestream's packets into the code blocks of its bands (ITU-T T.800, annex B).
 
 import { HistoloomError } from "../../core/errors.ts";
-import { boundsOf, type GridCell, gridCells, type Size } from "../../core/geometry.ts";
+import type { GridCell, Size } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
 import type { Codestream } from "./codestream.ts";
 
@@ -100,19 +100,15 @@ class TagTree {
   }
 }
 
-function createBand(
-  { block, quantisers }: Codestream,
-  size: Size,
-  index: number,
-  kind: number,
-): Band {
-  const side = Math.max(1, size.width / block.width, size.height / block.height);
-  return {
-    ...quantisers[index],
-    kind,
-    blocks: Array.from(
-      gridCells(boundsOf(size), block),
-      ({ x, y, width, height, column, row }) => ({
+function createBand(stream: Codestream, size: Size, index: number, kind: number): Band {
+  const { block, quantisers } = stream;
+  const blocks: CodeBlock[] = [];
+  // A tile has hundreds, so they are made without `gridCells`, which would take a tenth of the time.
+  for (let row = 0, y = 0; y < size.height; row++, y += block.height) {
+    for (let column = 0, x = 0; x < size.width; column++, x += block.width) {
+      const width = Math.min(block.width, size.width - x);
+      const height = Math.min(block.height, size.height - y);
+      blocks.push({
         x,
         y,
         width,
@@ -123,8 +119,16 @@ function createBand(
         passes: 0,
         planes: 0,
         lengthBits: 3,
-      }),
-    ),
+      });
+    }
+  }
+  const { planes, step } = quantisers[index];
+  const side = Math.max(1, size.width / block.width, size.height / block.height);
+  return {
+    kind,
+    planes,
+    step,
+    blocks,
     inclusion: new TagTree(side),
     missingPlanes: new TagTree(side),
   };

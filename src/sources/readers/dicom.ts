@@ -1,14 +1,14 @@
 // DICOM whole-slide images. Optical paths are channels, and focal planes depths.
 
 import { HistoloomError } from "../../core/errors.ts";
-import { boundsOf } from "../../core/geometry.ts";
-import { range } from "../../core/groups.ts";
+import { boundsOf, type Rect } from "../../core/geometry.ts";
+import { groupBy, range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { paste, type Raster } from "../../core/raster.ts";
+import { type PixelSink, paste, type Raster } from "../../core/raster.ts";
 import { type DicomFrames, openDicomFrames } from "../../formats/dicom/frames.ts";
 import { DICOM, isDicom, itemsOf, valueBytesOf } from "../../formats/dicom/header.ts";
 import type { ByteSource } from "../../storage/byte-source.ts";
-import { fileNameOf } from "../../storage/locations.ts";
+import { displayNameOf, fileNameOf } from "../../storage/locations.ts";
 import type { Companions } from "../companions.ts";
 import { layoutOf } from "../frames.ts";
 import { blankOf } from "../level-reader.ts";
@@ -33,9 +33,13 @@ const PROPERTIES = [
 /** Where a stored frame belongs. */
 type Place = Readonly<Record<"x" | "y" | "depth" | "path", number>>;
 
+/** How many frames of a concatenation lie in the files before this one. */
+const FRAME_OFFSET = "x00209228";
+const PART_COUNT = "x00209163";
+
 interface Layer extends Instance {
   readonly frames: DicomFrames;
-  readonly places: readonly Place[];
+  readonly places: readonly (Place & Pick<Piece, "read">)[];
   readonly depths: number;
   readonly paths: number;
 }
@@ -68,7 +72,8 @@ function placesOf({ header, width, height }: Instance, frames: DicomFrames): Pla
   }
   const [across, down] = [Math.ceil(width / frames.width), Math.ceil(height / frames.height)];
   const depths = header.uint32(DICOM.TotalPixelMatrixFocalPlanes) || 1;
-  return range(frames.count).map((i) => {
+  return range(frames.count).map((own) => {
+    const i = own + (header.uint32(FRAME_OFFSET) ?? 0);
     const plane = Math.floor(i / (across * down));
     return {
       x: (i % across) * frames.width,
@@ -79,35 +84,53 @@ function placesOf({ header, width, height }: Instance, frames: DicomFrames): Pla
   });
 }
 
-function layerOf(source: ByteSource, instance: Instance): Layer {
-  checkedSize(source.name, instance.width, instance.height);
-  if (instance.header.string(DICOM.ConcatenationUID))
-    throw new HistoloomError(
-      "unsupported",
-      `${source.name} is part of a concatenation, which Histoloom cannot join. Export each level as one file.`,
+function kindOf({ channels, sampleType }: DicomFrames): string {
+  return `${channels} ${sampleType}`;
+}
+
+/** @param parts A level's one file, or all those of its concatenation. */
+async function openLayer(parts: readonly Instance[], companions: Companions): Promise<Layer> {
+  const [instance] = parts;
+  const name = displayNameOf(instance.location);
+  checkedSize(name, instance.width, instance.height);
+  const total = instance.header.uint16(PART_COUNT) ?? parts.length;
+  if (parts.length < total)
+    throw damaged(
+      name,
+      `only ${parts.length} of the ${total} files of its level are in its folder`,
     );
-  const frames = openDicomFrames(source, instance.header);
-  const places = placesOf(instance, frames);
+  const stored = await Promise.all(
+    parts.map(async ({ location, header }) =>
+      openDicomFrames(await companions.open(fileNameOf(location)), header),
+    ),
+  );
+  const [frames] = stored;
+  if (
+    stored.some(
+      (own) =>
+        kindOf(own) !== kindOf(frames) ||
+        own.width !== frames.width ||
+        own.height !== frames.height,
+    )
+  )
+    throw damaged(name, "the files of its level have different tiles");
+  const places = stored.flatMap((own, part) =>
+    placesOf(parts[part], own).map((place, i) => ({
+      ...place,
+      read: (window: Rect, sink: PixelSink) => own.read(i, window, sink),
+    })),
+  );
   const [depths, paths] = (["depth", "path"] as const).map((axis) =>
     places.reduce((count, place) => Math.max(count, place[axis] + 1), 1),
   );
-  if (depths * paths > LIMITS.frames)
-    throw damaged(source.name, `it claims ${depths * paths} planes`);
+  if (depths * paths > LIMITS.frames) throw damaged(name, `it claims ${depths * paths} planes`);
   return { ...instance, frames, places, depths, paths };
 }
 
 function piecesAt({ frames, places }: Layer, path: number, depth: number): Piece[] {
-  return places.flatMap((place, i) =>
-    place.path === path && place.depth === depth
-      ? {
-          x: place.x,
-          y: place.y,
-          width: frames.width,
-          height: frames.height,
-          read: (window, sink) => frames.read(i, window, sink),
-        }
-      : [],
-  );
+  return places
+    .filter((place) => place.path === path && place.depth === depth)
+    .map(({ x, y, read }) => ({ x, y, width: frames.width, height: frames.height, read }));
 }
 
 async function readWhole(layer: Layer): Promise<Raster> {
@@ -124,19 +147,24 @@ async function openSeries(bytes: ByteSource, companions: Companions): Promise<Ti
       "unsupported",
       `${bytes.name} is a DICOM image, but no whole-slide image. Export it as TIFF or PNG.`,
     );
-  const base = layerOf(bytes, instance);
-  const open = async (sibling: Instance): Promise<Layer> =>
-    layerOf(await companions.open(fileNameOf(sibling.location)), sibling);
-  const kindOf = ({ frames, depths, paths }: Layer): string =>
-    [frames.channels, frames.sampleType, depths, paths].join();
+  const [own, ...others] = groupBy(
+    [instance, ...(await readSiblings(instance))],
+    ({ header, location }) => header.string(DICOM.ConcatenationUID) ?? location,
+  ).values();
+  const base = await openLayer(own, companions);
+  const planesOf = ({ frames, depths, paths }: Layer): string =>
+    [kindOf(frames), depths, paths].join();
   const [layers, associated] = [[base], new Map<string, () => Promise<Raster>>()];
-  for (const sibling of await readSiblings(instance)) {
-    const picture = PICTURES.get(sibling.flavour);
+  for (const parts of others) {
+    const [{ flavour, location, width }] = parts;
+    const picture = PICTURES.get(flavour);
     if (picture)
-      associated.set(picture, () => open(sibling).then(readWhole).catch(blame(sibling.location)));
-    else if (sibling.width < layers[layers.length - 1].width) {
-      const layer = await open(sibling);
-      if (kindOf(layer) === kindOf(base)) layers.push(layer);
+      associated.set(picture, () =>
+        openLayer(parts, companions).then(readWhole).catch(blame(location)),
+      );
+    else if (width < layers[layers.length - 1].width) {
+      const layer = await openLayer(parts, companions);
+      if (planesOf(layer) === planesOf(base)) layers.push(layer);
     }
   }
 

@@ -5,7 +5,8 @@ import type { BandFacts } from "../../formats/georeference.ts";
 import type { TiffDirectory } from "../../formats/tiff/directories.ts";
 import { readGeoreference } from "../../formats/tiff/geo-keys.ts";
 import { findAll, parseXml } from "../../formats/xml.ts";
-import { openTiffPyramid, shrinkingLevels, type TiffReader } from "./tiff-pyramid.ts";
+import { withFrames } from "./common.ts";
+import { openTiffPyramid, shapeOf, shrinkingLevels, type TiffReader } from "./tiff-pyramid.ts";
 
 async function readBands(page: TiffDirectory, count: number): Promise<BandFacts[]> {
   const items = findAll(parseXml(page.file.source.name, await page.text("GdalMetadata")), "Item");
@@ -41,15 +42,21 @@ async function readBands(page: TiffDirectory, count: number): Promise<BandFacts[
   });
 }
 
-export const readGeoTiff: TiffReader = async ([first, ...others]) => {
-  const geo = await readGeoreference(first);
+/** Each further page of the first one's shape is a frame, and the smaller pages after it are its overviews. */
+export const readGeoTiff: TiffReader = async (directories) => {
+  const geo = await readGeoreference(directories[0]);
   if (geo === undefined) return undefined;
-  const source = await openTiffPyramid({
-    format: "geotiff",
-    levels: await shrinkingLevels(first, others),
-    keepsIndices: true,
+  const shapes = await Promise.all(directories.map(shapeOf));
+  const starts = range(shapes.length).filter((page) => shapes[page] === shapes[0]);
+  return withFrames({ count: starts.length, axes: [] }, async (frame) => {
+    const [first, ...others] = directories.slice(starts[frame], starts[frame + 1]);
+    const source = await openTiffPyramid({
+      format: "geotiff",
+      levels: await shrinkingLevels(first, others),
+      keepsIndices: true,
+    });
+    const bands = await readBands(first, source.info.channels);
+    const hasAlpha = source.info.hasAlpha || bands.at(-1)?.interpretation === "alpha";
+    return { ...source, info: { ...source.info, geo, bands, hasAlpha, pixelSizes: [] } };
   });
-  const bands = await readBands(first, source.info.channels);
-  const hasAlpha = source.info.hasAlpha || bands.at(-1)?.interpretation === "alpha";
-  return { ...source, info: { ...source.info, geo, bands, hasAlpha, pixelSizes: [] } };
 };

@@ -1,15 +1,15 @@
-// NITF 2.1 and NSIF (MIL-STD-2500C): the first image, if it is uncompressed.
+// NITF 2.1 and NSIF (MIL-STD-2500C): the first image.
 
 import { HistoloomError } from "../../core/errors.ts";
 import type { Point, Size } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
-import { allocateRaster, SAMPLE_ARRAYS, type SampleType } from "../../core/raster.ts";
+import { SAMPLE_ARRAYS, type SampleType } from "../../core/raster.ts";
 import { fitAffine, type Georeference, isInvertible, WGS84 } from "../../formats/georeference.ts";
-import { swapBytes } from "../../formats/stored-tensors.ts";
 import { readStored } from "../../storage/byte-source.ts";
 import type { SourceReader } from "../tile-source.ts";
 import { asBadTile, blame, checkedSize, damaged, isCount } from "./common.ts";
+import { BLOCK_READERS } from "./nitf-blocks.ts";
 
 const [LENGTHS_AT, ROWS_AT] = [354, 333];
 const KINDS: Readonly<Record<string, string>> = { INT: "uint", SI: "int", R: "float" };
@@ -64,8 +64,8 @@ function georeferenceOf(
 
 export const readNitf: SourceReader = async (bytes, head) => {
   if (!/^(NITF02\.10|NSIF01\.00)/.test(String.fromCharCode(...head))) return undefined;
-  const [headerBytes, images, subheaderBytes] = [6, 3, 6]
-    .map(fieldsOf(await bytes.read(LENGTHS_AT, 15), 0))
+  const [headerBytes, images, subheaderBytes, length] = [6, 3, 6, 10]
+    .map(fieldsOf(await bytes.read(LENGTHS_AT, 25), 0))
     .map(Number);
   if (!(images > 0)) throw damaged(bytes.name, "it holds no image");
   const next = fieldsOf(
@@ -83,7 +83,9 @@ export const readNitf: SourceReader = async (bytes, head) => {
       `${bytes.name} has ${what}, which Histoloom cannot read in NITF. Translate it to GeoTIFF.`,
     );
   const compression = next(2);
-  if (compression !== "NC") throw unsupported(`the compression ${compression}`);
+  const openBlocks = BLOCK_READERS.get(compression);
+  if (openBlocks === undefined) throw unsupported(`the compression ${compression}`);
+  if (compression !== "NC") next(4);
   const channels = count(1) || count(5);
   if (!isCount(channels, LIMITS.channels)) throw damaged(bytes.name, `it claims ${channels} bands`);
   const bands = range(channels).map(() => {
@@ -102,26 +104,30 @@ export const readNitf: SourceReader = async (bytes, head) => {
   ];
   const sampleType = `${KINDS[kind]}${bits}` as SampleType;
   if (!(sampleType in SAMPLE_ARRAYS)) throw unsupported(`${bits}-bit samples`);
-  const [tileWidth, tileHeight, start] = [
-    blockWidth || width,
-    blockHeight || height,
-    headerBytes + subheaderBytes,
-  ];
-  const planeBytes = (tileWidth * tileHeight * bits) / 8;
-  const covers =
-    tileWidth > 0 && tileHeight > 0 && across * tileWidth >= width && down * tileHeight >= height;
-  if (!covers || start + across * down * channels * planeBytes > bytes.size)
-    throw damaged(bytes.name, "it is too short for the image that it declares");
-  // The steps between columns, rows and bands, by how the bands are interleaved.
-  const [perColumn, perRow, perBand] = {
-    P: [channels, channels * tileWidth, 1],
-    R: [1, channels * tileWidth, tileWidth],
-  }[mode] ?? [1, tileWidth, tileWidth * tileHeight];
+  const [tileWidth, tileHeight] = [blockWidth || width, blockHeight || height];
+  if (
+    !(tileWidth > 0 && tileHeight > 0 && across * tileWidth >= width && down * tileHeight >= height)
+  )
+    throw damaged(bytes.name, "its blocks do not cover its image");
+  const start = headerBytes + subheaderBytes;
+  const layout = {
+    ...size,
+    tileWidth,
+    tileHeight,
+    across,
+    down,
+    channels,
+    sampleType,
+    mode,
+    start,
+    length,
+  };
+  const image = openBlocks(bytes, layout);
 
   return {
     info: {
       format: "nitf",
-      levels: [{ ...size, tileWidth, tileHeight }],
+      levels: [image],
       channels,
       sampleType,
       hasAlpha: false,
@@ -133,27 +139,7 @@ export const readNitf: SourceReader = async (bytes, head) => {
       bands,
     },
     associatedImages: new Map(),
-    async readTile({ column, row }, window, sink) {
-      const block = row * across + column;
-      const planes = range(channels).map((band) =>
-        readStored(
-          bytes,
-          start +
-            planeBytes * (mode === "S" ? band * across * down + block : block * channels + band),
-          planeBytes,
-        ),
-      );
-      const stored = Buffer.concat(await Promise.all(planes).catch(asBadTile));
-      swapBytes(stored, sampleType);
-      const [samples, pixels] = [
-        new SAMPLE_ARRAYS[sampleType](new Uint8Array(stored).buffer),
-        allocateRaster(window, channels, sampleType),
-      ];
-      for (let y = window.y, to = 0; y < window.y + window.height; y++)
-        for (let x = window.x; x < window.x + window.width; x++)
-          for (let band = 0; band < channels; band++)
-            pixels.data[to++] = samples[x * perColumn + y * perRow + band * perBand];
-      sink(pixels);
-    },
+    readTile: ({ column, row }, window, sink) =>
+      image.readTile(column, row, window, sink).catch(asBadTile),
   };
 };

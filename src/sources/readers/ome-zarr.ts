@@ -1,9 +1,11 @@
 // OME-Zarr 0.4 and 0.5: a folder of arrays, one for each level. A channel is a frame, but for RGB.
 
+import { unzipSync } from "node:zlib";
 import type { AsyncReadable, DataType, Array as ZarrArray } from "zarrita";
 import { z } from "zod";
 import { HistoloomError, hasCode, messageOf } from "../../core/errors.ts";
 import { areaOf } from "../../core/geometry.ts";
+import { lazy } from "../../core/lazy.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { allocateRaster, SAMPLE_ARRAYS, type Samples, type SampleType } from "../../core/raster.ts";
 import { countOf } from "../../core/tensor.ts";
@@ -45,6 +47,25 @@ const ATTRIBUTES = z.object({
 });
 const ROOT = z.looseObject({
   attributes: z.looseObject({ ome: z.unknown().optional() }).optional(),
+});
+
+/** The library's own inflating has no limit, so a small chunk could fill the memory. */
+const loadZarr = lazy(async () => {
+  const zarr = await import("zarrita");
+  const decode = (bytes: Uint8Array): Buffer =>
+    unzipSync(bytes, { maxOutputLength: LIMITS.tileBytes });
+  for (const name of ["gzip", "zlib", "numcodecs.gzip", "numcodecs.zlib"]) {
+    const load = zarr.registry.get(name);
+    if (load === undefined) continue;
+    zarr.registry.set(name, async () => {
+      const codec = await load();
+      return {
+        ...codec,
+        fromConfig: (...settings) => Object.assign(codec.fromConfig(...settings), { decode }),
+      };
+    });
+  }
+  return zarr;
 });
 
 /** Chunks are many, so none is kept open. */
@@ -92,7 +113,7 @@ async function readAttributes(
 
 export const readOmeZarr: SourceReader = async (bytes, _, companions) => {
   if (!ZARR_ROOTS.includes(fileNameOf(companions.location))) return undefined;
-  const zarr = await import("zarrita");
+  const zarr = await loadZarr();
   const [
     folder,
     {
@@ -134,9 +155,10 @@ export const readOmeZarr: SourceReader = async (bytes, _, companions) => {
     SAMPLE_ARRAYS[sampleType].BYTES_PER_ELEMENT;
   if (
     !isCount(countOf(axes.map(({ length }) => length)), LIMITS.frames) ||
-    !isCount(chunkBytes, LIMITS.tileBytes)
+    !isCount(chunkBytes, LIMITS.tileBytes) ||
+    !arrays.every(({ chunks }) => names.every((_, axis) => isCount(chunks[axis], LIMITS.tileBytes)))
   )
-    throw damaged(bytes.name, "it claims too many planes, or chunks too large");
+    throw damaged(bytes.name, "it claims too many planes, or impossible chunks");
   const layout = layoutOf(
     axes,
     omero?.channels.map(({ label }) => label),

@@ -7,15 +7,8 @@ import { type FrameLayout, layoutOf } from "../frames.ts";
 import type { TileSource } from "../tile-source.ts";
 import { withFrames } from "./common.ts";
 import { oriented } from "./orientation.ts";
-import { openTiffPyramid, shrinkingLevels } from "./tiff-pyramid.ts";
+import { openTiffPyramid, shapeOf, shrinkingLevels } from "./tiff-pyramid.ts";
 
-const SHAPE_TAGS = [
-  "ImageWidth",
-  "ImageLength",
-  "SamplesPerPixel",
-  "BitsPerSample",
-  "SampleFormat",
-] as const;
 const IMAGEJ_AXES = [
   ["C", "channels"],
   ["Z", "slices"],
@@ -43,11 +36,7 @@ async function layoutOfPages(pages: readonly TiffDirectory[]): Promise<FrameLayo
 }
 
 export async function readPlainTiff(directories: readonly TiffDirectory[]): Promise<TileSource> {
-  const shapes = await Promise.all(
-    directories.map(async (page) =>
-      (await Promise.all(SHAPE_TAGS.map((tag) => page.number(tag)))).join(),
-    ),
-  );
+  const shapes = await Promise.all(directories.map(shapeOf));
   const [pages, ...others] = groupBy([...directories.entries()], ([i]) => shapes[i]).values();
   return withFrames(await layoutOfPages(pages.map(([, page]) => page)), async (frame) => {
     const [, page] = pages[frame];

@@ -84,6 +84,19 @@ export async function shrinkingLevels(
   return [...byArea].sort(([a], [b]) => b - a).map(([, directory]) => directory);
 }
 
+const SHAPE_TAGS = [
+  "ImageWidth",
+  "ImageLength",
+  "SamplesPerPixel",
+  "BitsPerSample",
+  "SampleFormat",
+] as const;
+
+/** Equal for pages that can be frames of one image. */
+export async function shapeOf(page: TiffDirectory): Promise<string> {
+  return (await Promise.all(SHAPE_TAGS.map((tag) => page.number(tag)))).join();
+}
+
 async function readAssociatedImage(page: TiffDirectory, name: string): Promise<Raster> {
   const image = await TiffImage.open(page);
   return image.readAll().catch((cause) => {
