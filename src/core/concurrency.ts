@@ -3,13 +3,13 @@
  * `Promise.all`, it holds only that many results, however many items there are.
  */
 export async function* mapInOrder<Item, Result>(
-  items: Iterable<Item>,
+  items: Iterable<Item> | AsyncIterable<Item>,
   window: number,
   map: (item: Item) => Promise<Result>,
 ): AsyncGenerator<Result> {
   const pending: Promise<Result>[] = [];
   try {
-    for (const item of items) {
+    for await (const item of items) {
       const result = map(item);
       // Its failure surfaces when its turn comes, not as an unhandled rejection before then.
       result.catch(() => {});

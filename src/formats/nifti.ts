@@ -1,11 +1,15 @@
 // NIfTI-1 and NIfTI-2, in one file, plain or gzipped.
 
-import { gunzipSync } from "node:zlib";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
-import { LIMITS } from "../core/limits.ts";
-import type { StoredType } from "./stored-tensors.ts";
-import { damagedVolume, decodeVoxels, identityDirections, type Volume } from "./volume.ts";
+import { dot } from "../core/numbers.ts";
+import { bytesOf } from "../core/raster.ts";
+import { displayNameOf } from "../storage/locations.ts";
+import { type ByteStream, between, gather, readHead, streamBytes } from "../storage/streams.ts";
+import { openStoredVoxels } from "./stored-voxels.ts";
+import { blameVolume, damagedVolume, identityDirections, unitVector, type VolumeStream, type VoxelType, volumeBytesOf, voxelsOf } from "./volume.ts";
+import { rescale, samplesOf } from "./voxel-values.ts";
+import { unzip } from "./zlib-streams.ts";
 
 /** By the header's length: the width of its numbers, and where its fields lie. */
 const LAYOUTS = new Map([
@@ -41,7 +45,7 @@ const LAYOUTS = new Map([
   ],
 ]);
 
-const TYPES = new Map<number, readonly [StoredType, channels: number]>([
+const TYPES = new Map<number, readonly [VoxelType, channels: number]>([
   [2, ["uint8", 1]],
   [4, ["int16", 1]],
   [8, ["int32", 1]],
@@ -52,11 +56,16 @@ const TYPES = new Map<number, readonly [StoredType, channels: number]>([
   [512, ["uint16", 1]],
   [768, ["uint32", 1]],
   [1024, ["int64", 1]],
+  [1280, ["uint64", 1]],
   [2304, ["uint8", 4]],
 ]);
 
 /** By the code of the unit. An unknown one is taken for millimetres. */
 const MILLIMETRES = [1, 1000, 1, 0.001];
+const SECONDS = [1, 1, 1e-3, 1e-6];
+
+const LONGEST_HEADER = 540;
+const MOST_COMPONENTS = 4;
 
 interface Header {
   readonly isBigEndian: boolean;
@@ -66,6 +75,7 @@ interface Header {
   readonly rescaling: number[];
   readonly pixdim: number[];
   readonly millimetres: number;
+  readonly seconds: number;
   /** In RAS: the three axes, and then the origin. Undefined if the file is not placed. */
   readonly placement: number[][] | undefined;
 }
@@ -108,6 +118,7 @@ function parseHeader(name: string, bytes: Uint8Array): Header {
   );
   const [pixdim, rows] = [real(at.pixdim, 8), real(at.rows, 12)];
   if (!(rank >= 1 && rank <= 7)) throw damagedVolume(name, `it has ${rank} axes`);
+  const units = bytes[at.units + (at.wide && !little ? 3 : 0)];
   const byQuaternion = hasQuaternion
     ? placementOfQuaternion(real(at.quaternion, 6), pixdim[0])
     : undefined;
@@ -115,57 +126,90 @@ function parseHeader(name: string, bytes: Uint8Array): Header {
     isBigEndian: !little,
     size: sizes.slice(0, rank),
     datatype: view.getInt16(at.datatype, little),
-    offset: Math.max(length, at.wide ? long(at.offset) : real(at.offset, 1)[0]),
+    offset: Math.max(length + 4, at.wide ? long(at.offset) : real(at.offset, 1)[0]),
     rescaling: real(at.slope, 2),
     pixdim: pixdim.slice(1),
-    millimetres: MILLIMETRES[bytes[at.units + (at.wide && !little ? 3 : 0)] & 7] ?? 1,
+    millimetres: MILLIMETRES[units & 7] ?? 1,
+    seconds: SECONDS[(units >> 3) & 7] ?? 1,
     placement: hasRows
       ? range(4).map((column) => range(3).map((row) => rows[4 * row + column]))
       : byQuaternion,
   };
 }
 
-function unpack(name: string, bytes: Uint8Array): Uint8Array {
-  try {
-    return bytes[0] === 0x1f && bytes[1] === 0x8b
-      ? gunzipSync(bytes, { maxOutputLength: LIMITS.regionBytes })
-      : bytes;
-  } catch (cause) {
-    throw damagedVolume(name, "its compressed data is cut, garbled or too large", cause);
+/** A vector image keeps each component as a volume of its own. */
+function interleave(components: readonly VolumeStream[]): VolumeStream {
+  const [first, channels] = [components[0], components.length];
+  async function* read(firstSlice?: number): ByteStream {
+    const streams = components.map((component) => component.read(firstSlice)[Symbol.asyncIterator]());
+    try {
+      for (;;) {
+        const steps = await Promise.all(streams.map((stream) => stream.next()));
+        if (steps[0].done) return;
+        const bytes = new Uint8Array(channels * steps[0].value.length);
+        const voxels = voxelsOf(bytes, first.type);
+        for (const [channel, { value }] of steps.entries()) {
+          const own = voxelsOf(value, first.type);
+          for (let i = 0; i < own.length; i++) voxels[i * channels + channel] = own[i];
+        }
+        yield bytes;
+      }
+    } finally {
+      await Promise.allSettled(streams.map((stream) => stream.return?.()));
+    }
   }
+  return { ...first, channels, read };
 }
 
-/** The header's slope and intercept are applied, which gives float32. */
-export function decodeNifti(name: string, file: Uint8Array): Volume {
-  const bytes = unpack(name, file);
-  const { size, datatype, offset, isBigEndian, rescaling, pixdim, millimetres, placement } =
-    parseHeader(name, bytes);
+/** To float32, unless the voxels are doubles. */
+function rescaled(stored: VolumeStream, slope: number, intercept: number): VolumeStream {
+  const isDouble = stored.type === "float64";
+  async function* read(firstSlice?: number): ByteStream {
+    for await (const bytes of stored.read(firstSlice)) {
+      const voxels = voxelsOf(bytes, stored.type);
+      yield isDouble ? bytesOf(samplesOf(voxels).map((value) => slope * value + intercept)) : rescale(voxels, slope, intercept);
+    }
+  }
+  return { ...stored, type: isDouble ? "float64" : "float32", read };
+}
+
+/** The header's slope and intercept are applied. */
+export async function openNifti(location: string): Promise<VolumeStream> {
+  const name = displayNameOf(location);
+  const head = await readHead(location, LONGEST_HEADER);
+  const isCompressed = head[0] === 0x1f && head[1] === 0x8b;
+  const bytes = isCompressed
+    ? await gather(between(unzip(streamBytes(location)), 0, LONGEST_HEADER)).catch((cause) => Promise.reject(blameVolume(name, cause)))
+    : head;
+  const { size: sizes, datatype, offset, isBigEndian, rescaling, pixdim, millimetres, seconds, placement } = parseHeader(name, bytes);
   const [type, channels = 1] = TYPES.get(datatype) ?? [];
   if (type === undefined)
-    throw new HistoloomError(
-      "unsupported",
-      `${name} has voxels of the NIfTI type ${datatype}. Export it with real numbers.`,
-    );
-  const stored = decodeVoxels(name, bytes.subarray(offset), [channels, ...size], type, isBigEndian);
-  const [slope, intercept] = rescaling;
-  const isRescaled = Boolean(slope) && channels === 1 && (slope !== 1 || Boolean(intercept));
+    throw new HistoloomError("unsupported", `${name} has voxels of the NIfTI type ${datatype}. Export it with real numbers.`);
+  const components = sizes.length === 5 && channels === 1 && sizes[4] > 1 && sizes[4] <= MOST_COMPONENTS ? sizes.pop() as number : 1;
+  const size = sizes.filter((_, axis) => axis < 3 || sizes.slice(axis).some((length) => length !== 1));
   const inLps = (vector: readonly number[], scale: number): number[] =>
     size.map((_, i) => (i < 2 ? -1 : 1) * scale * (vector[i] ?? 0) + 0);
-  return {
-    data: isRescaled
-      ? Float32Array.from(
-          stored as Iterable<number>,
-          (value) => slope * Number(value) + (intercept || 0),
-        )
-      : stored,
+  const directions = identityDirections(size.length).map(
+    (usual, axis) => (placement && axis < 3 && unitVector(inLps(placement[axis], 1))) || usual,
+  );
+  const isSheared = directions.some((a, i) => directions.slice(0, i).some((b) => Math.abs(dot(a, b)) > 1e-3));
+  const header = {
+    type,
     size,
     channels,
-    spacing: size.map((_, axis) => (Math.abs(pixdim[axis]) || 1) * (axis < 3 ? millimetres : 1)),
+    spacing: size.map((_, axis) => (Math.abs(pixdim[axis]) || 1) * (axis < 3 ? millimetres : axis === 3 ? seconds : 1)),
     origin: inLps(placement?.[3] ?? [], millimetres),
-    directions: identityDirections(size.length).map((usual, axis) =>
-      placement && axis < 3
-        ? inLps(placement[axis], 1 / (Math.hypot(...placement[axis]) || 1))
-        : usual,
-    ),
+    directions,
+    files: [location],
+    warnings: isSheared ? ["Its axes are not at right angles, which some programs refuse."] : [],
   };
+  const parts = await Promise.all(
+    range(components).map((i) =>
+      openStoredVoxels(name, header, { location, offset: 0, skipped: offset + i * volumeBytesOf(header), isCompressed, isBigEndian }),
+    ),
+  );
+  const stored = components > 1 ? interleave(parts) : parts[0];
+  const [slope, intercept] = rescaling.map((value) => (Number.isFinite(value) ? value : 0));
+  const isRescaled = slope !== 0 && channels === 1 && (slope !== 1 || intercept !== 0);
+  return isRescaled ? rescaled(stored, slope, intercept) : stored;
 }

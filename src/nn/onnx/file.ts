@@ -1,9 +1,9 @@
 // ONNX files that others wrote.
 
 import { createReadStream } from "node:fs";
-import { dirname, isAbsolute, join } from "node:path";
 import { HistoloomError, messageOf } from "../../core/errors.ts";
 import { writeAtomically } from "../../storage/atomic.ts";
+import { locateInside } from "../../storage/confinement.ts";
 import { explainFileErrors } from "../../storage/file-errors.ts";
 import { openBytes } from "../../storage/locations.ts";
 import type { Port } from "../session.ts";
@@ -45,9 +45,7 @@ function describe(name: string, bytes: Uint8Array): OnnxFile {
     .flatMap(({ externalData }) => externalData ?? [])
     .filter(({ key }) => key === "location");
   const externalFiles = [...new Set(places.map(({ value }) => String(value)))];
-  if (externalFiles.some((file) => isAbsolute(file) || file.split(/[\\/]/).includes(".."))) {
-    throw new Error("it names weights outside its folder");
-  }
+  for (const file of externalFiles) locateInside(name, file);
   return {
     name,
     bytes,
@@ -66,6 +64,7 @@ export async function readOnnx(location: string): Promise<OnnxFile> {
   try {
     return describe(source.name, bytes);
   } catch (cause) {
+    if (cause instanceof HistoloomError) throw cause;
     const message = `${source.name} is not a usable ONNX model (${messageOf(cause)}). Copy or export it again.`;
     throw new HistoloomError("corrupt", message, { cause });
   }
@@ -75,7 +74,7 @@ export async function readOnnx(location: string): Promise<OnnxFile> {
 export function digestOfOnnx(settings: object, file: OnnxFile, location: string): Promise<string> {
   async function* contents(): AsyncGenerator<Uint8Array> {
     yield file.bytes;
-    for (const name of file.externalFiles) yield* createReadStream(join(dirname(location), name));
+    for (const name of file.externalFiles) yield* createReadStream(locateInside(location, name));
   }
   return explainFileErrors("read", `the weights beside ${file.name}`, () =>
     digestOf(settings, contents()),
