@@ -1,13 +1,16 @@
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { createReadStream, statSync } from "node:fs";
+import { createReadStream, existsSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { gridCells, type Point } from "../src/core/geometry.ts";
 import { range } from "../src/core/groups.ts";
+import { packagePath } from "../src/core/package.ts";
 import { Random } from "../src/core/random.ts";
 import { withSlide } from "../src/sources/open.ts";
 import { viewOf } from "../src/sources/views.ts";
 import {
+  cachePath,
   HEADER,
   measure,
   median,
@@ -42,11 +45,11 @@ function compare(
 
 async function readAtRandom(
   name: string,
-  file: string,
+  path: string,
   count: number,
   target: number,
 ): Promise<string[]> {
-  const [path, random] = [sharedPath(`formats/slides/${file}`), new Random(1)];
+  const random = new Random(1);
   const corners = await withSlide(path, {}, async ({ width, height }) =>
     range(count).map((): Point => [random.integer(width - 256), random.integer(height - 256)]),
   );
@@ -57,6 +60,21 @@ async function readAtRandom(
     count,
     target,
   );
+}
+
+/** Real tissue, laid out as scanners do: one JPEG with a restart marker every 2,048 pixels. */
+function largeNdpi(): string {
+  const [path, jpeg] = ["large.ndpi", "large.jpg"].map(cachePath);
+  if (existsSync(path)) return path;
+  const layout = "[Q=80,strip,subsample-mode=off,restart-interval=256]";
+  execFileSync("vips", ["crop", mosaicSlide(30_000), jpeg + layout, "0", "0", "16384", "16384"]);
+  const wrap = `import sys, vendor_files
+vendor_files.ndpi_of(sys.argv[1], [(open(sys.argv[2], "rb").read(), 20, 0)])`;
+  execFileSync("/usr/bin/python3", ["-B", "-c", wrap, path, jpeg], {
+    cwd: packagePath("test/sources"),
+  });
+  rmSync(jpeg);
+  return path;
 }
 
 async function warp(): Promise<string[]> {
@@ -99,10 +117,12 @@ async function fetchViewport(): Promise<string[]> {
 }
 
 export async function formats(): Promise<void> {
+  const real = (name: string): string => sharedPath(`formats/slides/${name}`);
   printTable(HEADER, [
-    await readAtRandom("NDPI", "test3-DAPI-2-(387).ndpi", 300, 2),
-    await readAtRandom("JPEG 2000, YCbCr", "1065626.svs", 300, 1.3),
-    await readAtRandom("JPEG 2000, RGB", "tcga-cr-7395-01a-01-ts1.svs", 300, 1.3),
+    await readAtRandom("NDPI, small", real("test3-DAPI-2-(387).ndpi"), 300, 2),
+    await readAtRandom("NDPI, large and synthetic", largeNdpi(), 300, 2),
+    await readAtRandom("JPEG 2000, YCbCr", real("1065626.svs"), 300, 1.3),
+    await readAtRandom("JPEG 2000, RGB", real("tcga-cr-7395-01a-01-ts1.svs"), 300, 1.3),
     await warp(),
   ]);
   printTable(["Remote slide", "Fetched", "Of", "Share", "Target"], [await fetchViewport()]);

@@ -79,7 +79,11 @@ function shapesAt(db: Database, item: string, revision: number): Shapes {
 /** @param revision An earlier one. Default: the latest. */
 export function readAnnotationSet(db: Database, item: string, revision?: number): AnnotationSet {
   const at = Math.min(revision ?? Infinity, revisionOf(db, item));
-  return { type: "FeatureCollection", revision: at, features: [...shapesAt(db, item, at).values()] };
+  return {
+    type: "FeatureCollection",
+    revision: at,
+    features: [...shapesAt(db, item, at).values()],
+  };
 }
 
 export function hasAnnotations(db: Database, item: string): boolean {

@@ -51,7 +51,9 @@ export interface CatalogueEntry {
   readonly results?: SlideFolder;
 }
 
-type SlideSource = Pick<ItemRecord, "name" | "location" | "marked" | "results"> & { version: string };
+type SlideSource = Pick<ItemRecord, "name" | "location" | "marked" | "results"> & {
+  version: string;
+};
 
 export class Catalogue {
   readonly root: string;
@@ -222,7 +224,8 @@ export class Catalogue {
   async applyIni(text: string, { save }: { save?: boolean } = {}): Promise<void> {
     const [path, slides] = [join(this.data, INI_FILE), this.#slides];
     const fault = validateIni(text).find(({ level }) => level === "error");
-    if (fault) throw new HistoloomError("corrupt", `${path}, line ${fault.line}: ${fault.message}.`);
+    if (fault)
+      throw new HistoloomError("corrupt", `${path}, line ${fault.line}: ${fault.message}.`);
     if (save) await writeAtomically(path, text);
     this.#limits = limitsIn(text);
     await slides.resize(this.#limits.open_slides);

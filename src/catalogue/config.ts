@@ -45,7 +45,9 @@ export async function parseConfig(text: string, path: string): Promise<Mapping> 
 function placesFor(catalogue: Catalogue, folder: Folder, person: Person, all: boolean): string[] {
   const site = catalogue.folders.byId.get(catalogue.settings.read()["large_image.config_folder"]);
   const lineage = lineageOf(folder).filter((one) => all || rightTo(one, person));
-  return [...new Set([...lineage.map(({ path }) => path), ".config", ...(site ? [site.path] : [])])];
+  return [
+    ...new Set([...lineage.map(({ path }) => path), ".config", ...(site ? [site.path] : [])]),
+  ];
 }
 
 async function readFile(

@@ -117,7 +117,9 @@ export function detailsOf(record: ItemRecord): ItemDetails {
 /** The slides and images, by path, whether or not they are treated as images at present. */
 export function listSlideItems(db: Database): Item[] {
   return db
-    .all<ItemRecord>("SELECT id, name, folder, marked, results FROM items WHERE present ORDER BY key")
+    .all<ItemRecord>(
+      "SELECT id, name, folder, marked, results FROM items WHERE present ORDER BY key",
+    )
     .filter((record) => isImage(record) || hasSlideExtension(record.name) || record.results)
     .map((record) => ({
       _id: record.id,

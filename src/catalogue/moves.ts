@@ -46,7 +46,9 @@ export async function pairUp(
   function follow(clueOf: Clue): void {
     if (items.size === 0) return;
     const known = groupBy(items, clueOf);
-    const fresh = groupBy(files, (file) => clueOf({ ...file, fingerprint: fingerprints.get(file) }));
+    const fresh = groupBy(files, (file) =>
+      clueOf({ ...file, fingerprint: fingerprints.get(file) }),
+    );
     for (const [clue, [file, ...others]] of fresh) {
       const candidates = (clue && known.get(clue)) || [];
       if (others.length === 0 && candidates.length === 1) pair(file, candidates[0]);

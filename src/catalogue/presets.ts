@@ -26,7 +26,9 @@ const BAND = z.looseObject({
 export const PRESET = z.looseObject({
   name: z.union([z.string().min(1).max(200), z.number().transform(String)]),
   frame: z.int().min(0).optional(),
-  mode: z.looseObject({ id: z.int().min(0).max(3).optional(), name: z.string().optional() }).optional(),
+  mode: z
+    .looseObject({ id: z.int().min(0).max(3).optional(), name: z.string().optional() })
+    .optional(),
   style: z.looseObject({ bands: z.array(BAND).max(1024).optional() }).nullish(),
 });
 
@@ -68,7 +70,9 @@ function styleOf({ style }: Preset): OfferedPreset["style"] {
   const bands = style?.bands?.map(({ autoRange, ...band }) => {
     const share = typeof autoRange === "number" && Number((autoRange / 100).toPrecision(12));
     const limits = share === false ? {} : { min: `min:${share}`, max: `max:${share}` };
-    return Object.fromEntries(Object.entries({ ...band, ...limits }).filter(([, own]) => own !== null));
+    return Object.fromEntries(
+      Object.entries({ ...band, ...limits }).filter(([, own]) => own !== null),
+    );
   });
   return bands?.length ? { bands } : undefined;
 }
@@ -87,9 +91,13 @@ export function offerPresets(image: Image, saved: readonly Preset[], config: Map
       .flatMap((preset) => PRESET.safeParse(preset).data ?? []),
   );
   const byName = new Map<string, OfferedPreset>();
-  for (const [origin, presets] of [["item", applicable(saved)], ["folder", ofFolder]] as const) {
+  for (const [origin, presets] of [
+    ["item", applicable(saved)],
+    ["folder", ofFolder],
+  ] as const) {
     for (const preset of presets)
-      if (!byName.has(preset.name)) byName.set(preset.name, { preset, origin, style: styleOf(preset) });
+      if (!byName.has(preset.name))
+        byName.set(preset.name, { preset, origin, style: styleOf(preset) });
   }
   const initial = listIn(config, "imageFramePresetDefaults")
     .map((entry) => String(ownValue(entry, "name")))

@@ -58,7 +58,9 @@ export function validateIni(text: string): IniFault[] {
 /** Evens out the spacing, and keeps the comments. */
 export function formatIni(text: string): string {
   const lines = linesOf(text.trim()).map((line) =>
-    isComment(line) ? line : line.replace(SETTING, (_, key, value) => `${key.trim()} = ${value.trim()}`),
+    isComment(line)
+      ? line
+      : line.replace(SETTING, (_, key, value) => `${key.trim()} = ${value.trim()}`),
   );
   return `${lines.join("\n").replace(/\n{3,}/g, "\n\n")}\n`;
 }
@@ -66,6 +68,9 @@ export function formatIni(text: string): string {
 /** @param text Without errors. */
 export function limitsIn(text: string): ServerLimits {
   const given = parseIni(new TextEncoder().encode(text)).get(SECTION);
-  const limits = Object.entries(KEYS).map(([key, { usual }]) => [key, Number(given?.get(key) ?? usual)]);
+  const limits = Object.entries(KEYS).map(([key, { usual }]) => [
+    key,
+    Number(given?.get(key) ?? usual),
+  ]);
   return Object.fromEntries(limits);
 }

@@ -7,7 +7,7 @@ import { join, posix, relative, sep } from "node:path";
 import { groupBy } from "../core/groups.ts";
 import { isZarrName, withoutCompanions } from "../sources/slide-files.ts";
 import { explainFileErrors } from "../storage/file-errors.ts";
-import { isHidden, isFolder } from "../storage/listing.ts";
+import { isFolder, isHidden } from "../storage/listing.ts";
 import { fileNameOf, isUrl } from "../storage/locations.ts";
 import { findSlides, listSlides } from "../study/inputs.ts";
 import { FILES, type SlideEntry } from "../study/results.ts";

@@ -65,7 +65,9 @@ function checkSize(document: Document): void {
     let weight = 1 + (isScalar(node) ? String(node.value).length / CHARACTERS_PER_VALUE : 0);
     let depth = 0;
     for (const item of isCollection(node) ? node.items : []) {
-      for (const [ownWeight, ownDepth] of (isPair(item) ? [item.key, item.value] : [item]).map(sizeOf)) {
+      for (const [ownWeight, ownDepth] of (isPair(item) ? [item.key, item.value] : [item]).map(
+        sizeOf,
+      )) {
         weight += ownWeight;
         depth = Math.max(depth, ownDepth + 1);
       }

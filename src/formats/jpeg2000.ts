@@ -45,7 +45,7 @@ export function readJpeg2000Size(bytes: Uint8Array): Size & { channels: number }
   };
 }
 
-function convertYCbCrInPlace(samples: Uint8Array): void {
+export function convertYCbCrInPlace(samples: Uint8Array): void {
   const rgb = new Uint8ClampedArray(samples.buffer, samples.byteOffset, samples.length);
   for (let i = 0; i < samples.length; i += 3) {
     const luma = samples[i];

@@ -10,7 +10,7 @@ import {
   scaleRect,
 } from "../core/geometry.ts";
 import { createRaster, type Raster, type RgbImage, type SampleType } from "../core/raster.ts";
-import { toRgb } from "../imaging/colour.ts";
+import { applyWindow, toRgb } from "../imaging/colour.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import { type FrameLayout, ONE_FRAME } from "./frames.ts";
 import { LevelReader, type TileOptions } from "./level-reader.ts";
@@ -262,7 +262,8 @@ export class Slide implements Size {
 
   /** @internal Samples of this slide as 8-bit RGB, with transparency on white. */
   toRgb(pixels: Raster): RgbImage {
-    return toRgb(pixels, this.hasAlpha);
+    const { window } = this.#source.info;
+    return toRgb(window ? applyWindow(pixels, window) : pixels, this.hasAlpha);
   }
 
   async close(): Promise<void> {

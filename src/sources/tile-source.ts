@@ -4,6 +4,8 @@
 import type { Rect, Size } from "../core/geometry.ts";
 import type { PixelSink, Raster, SampleType } from "../core/raster.ts";
 import type { BandFacts, Georeference } from "../formats/georeference.ts";
+import type { Volume } from "../formats/volume.ts";
+import type { DisplayWindow } from "../imaging/colour.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import type { Companions } from "./companions.ts";
 import type { FrameLayout } from "./frames.ts";
@@ -44,6 +46,10 @@ export interface SourceInfo {
   readonly geo?: Georeference;
   /** Of geospatial data, which is shown through a style. */
   readonly bands?: readonly BandFacts[];
+  /** How values that are no 8-bit picture are shown. */
+  readonly window?: DisplayWindow;
+  /** Of a radiology volume, in millimetres and LPS. */
+  readonly volume?: Pick<Volume, "spacing" | "origin" | "directions">;
   /** Every pixel size that the file states, plausible or not, the most trusted first. */
   readonly pixelSizes: readonly PixelSize[];
   readonly objectivePower: number | undefined;

@@ -105,9 +105,10 @@ export async function readZoomTile(
 export function deepZoomDescriptor(
   { width, height }: Size,
   { tileSize, overlap }: DeepZoomLayout,
+  extension: string = "jpg",
 ): string {
   return `<?xml version="1.0" encoding="UTF-8"?>
-<Image xmlns="http://schemas.microsoft.com/deepzoom/2008" Format="jpg" Overlap="${overlap}" TileSize="${tileSize}">
+<Image xmlns="http://schemas.microsoft.com/deepzoom/2008" Format="${extension}" Overlap="${overlap}" TileSize="${tileSize}">
   <Size Width="${width}" Height="${height}"/>
 </Image>
 `;

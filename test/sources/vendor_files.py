@@ -3,6 +3,7 @@
 import base64
 import io
 import os
+import re
 import struct
 import zlib
 
@@ -56,17 +57,21 @@ def ndpi(path, start=16, lists_starts=True):
     """A `start` beyond 4 GiB leaves a hole in the file."""
     base = picture(640, 400)
     pages = [(base, 20, 0), (picture(640, 400, 1), 20, -1200), (halved(base), 10, 0), (picture(90, 40), -1, 0)]
+    ndpi_of(path, [(jpeg(pixels, 8 if lens > 0 else 0), lens, depth) for pixels, lens, depth in pages], start, lists_starts)
+
+
+def ndpi_of(path, pages, start=16, lists_starts=True):
+    """A page is a JPEG, its magnification and its depth."""
     with open(path, "wb") as file:
         file.write(b"II*\0")
         link = 4
         file.seek(start)
-        for pixels, lens, depth in pages:
-            stream = jpeg(pixels, 8 if lens > 0 else 0)
-            starts = [stream.index(b"\xff\xda") + 14] + [i + 2 for i in range(len(stream) - 1) if stream[i] == 0xFF and stream[i + 1] & 0xF8 == 0xD0]
+        for stream, lens, depth in pages:
+            starts = [stream.index(b"\xff\xda") + 14] + [restart.end() for restart in re.finditer(b"\xff[\xd0-\xd7]", stream)]
             at = file.tell()
             file.write(stream + struct.pack(f"<2I3H{len(starts)}I", 20000, 1, 8, 8, 8, *starts))
             after = at + len(stream)
-            height, width, _ = pixels.shape
+            height, width = struct.unpack_from(">HH", stream, stream.index(b"\xff\xc0") + 5)
             tags = [(256, 4, 1, width), (257, 4, 1, height), (258, 3, 3, after + 8), (259, 3, 1, 7), (262, 3, 1, 6), (273, 4, 1, at), (277, 3, 1, 3), (278, 4, 1, height), (279, 4, 1, len(stream))]
             tags += [(282, 5, 1, after), (283, 5, 1, after), (296, 3, 1, 3), (65420, 4, 1, 1), (65421, 11, 1, struct.unpack("<I", struct.pack("<f", lens))[0]), (65424, 9, 1, depth % 2**32)]
             tags += [(65426, 4, len(starts), after + 14)] * (lens > 0 and lists_starts)

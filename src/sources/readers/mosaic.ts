@@ -20,9 +20,13 @@ import { asBadTile } from "./common.ts";
 export interface Piece extends Rect {
   /** @param window In the piece's own pixels. */
   read(window: Rect, sink: PixelSink): Promise<void>;
+  /** The piece as a JPEG file, if it can be had without decoding. */
+  readStoredJpeg?(): Promise<Uint8Array | undefined>;
 }
 
 export interface MosaicLevel extends Size {
+  /** The grid to read it by. Default 512 square. */
+  readonly tile?: Size;
   /** Later ones cover earlier ones. */
   listPieces(): Iterable<Piece> | Promise<Iterable<Piece>>;
 }
@@ -85,7 +89,10 @@ export class SharedPictures {
 async function piecesByTile(level: MosaicLevel): Promise<Map<string, Piece[]>> {
   const byTile = new Map<string, Piece[]>();
   for (const piece of await level.listPieces()) {
-    for (const { column, row } of gridCells(intersect(piece, boundsOf(level)), TILE)) {
+    for (const { column, row } of gridCells(
+      intersect(piece, boundsOf(level)),
+      level.tile ?? TILE,
+    )) {
       const key = `${column}/${row}`;
       if (!byTile.get(key)?.push(piece)) byTile.set(key, [piece]);
     }
@@ -100,22 +107,32 @@ export function openMosaic(
 ): TileSource {
   const info = {
     ...given,
-    levels: levels.map(({ width, height }) => ({
+    levels: levels.map(({ width, height, tile = TILE }) => ({
       width,
       height,
-      tileWidth: TILE.width,
-      tileHeight: TILE.height,
+      tileWidth: tile.width,
+      tileHeight: tile.height,
     })),
   };
   const indexes = levels.map((level) => lazy(() => piecesByTile(level)));
   return {
     info,
     associatedImages,
+    async readStoredJpeg({ level, column, row }) {
+      const { tileWidth: width, tileHeight: height } = info.levels[level];
+      const piece = (await indexes[level]()).get(`${column}/${row}`)?.at(-1);
+      const isTile =
+        piece?.x === column * width &&
+        piece.y === row * height &&
+        piece.width === width &&
+        piece.height === height;
+      return isTile ? piece.readStoredJpeg?.().catch(asBadTile) : undefined;
+    },
     async readTile({ level, column, row }, window, sink) {
       const wanted = {
         ...window,
-        x: column * TILE.width + window.x,
-        y: row * TILE.height + window.y,
+        x: column * info.levels[level].tileWidth + window.x,
+        y: row * info.levels[level].tileHeight + window.y,
       };
       const pieces = (await indexes[level]()).get(`${column}/${row}`);
       if (pieces === undefined) return;

@@ -137,7 +137,7 @@ export const readOmeZarr: SourceReader = async (bytes, _, companions) => {
   if (
     !(dtype in SAMPLE_ARRAYS) ||
     Math.min(x, y) < 0 ||
-    arrays.some((array) => array.dtype !== dtype || array.shape.length !== names.length)
+    arrays.some((array) => array.dtype !== dtype || array.shape?.length !== names.length)
   )
     throw new HistoloomError(
       "unsupported",
@@ -151,12 +151,14 @@ export const readOmeZarr: SourceReader = async (bytes, _, companions) => {
     (name) => ({ name, length: shape[names.indexOf(name)] ?? 1 }) as FrameAxis,
   );
   const chunkBytes =
-    Math.max(...arrays.map(({ chunks }) => countOf(chunks))) *
+    Math.max(...arrays.map(({ chunks }) => countOf(chunks ?? []))) *
     SAMPLE_ARRAYS[sampleType].BYTES_PER_ELEMENT;
   if (
     !isCount(countOf(axes.map(({ length }) => length)), LIMITS.frames) ||
     !isCount(chunkBytes, LIMITS.tileBytes) ||
-    !arrays.every(({ chunks }) => names.every((_, axis) => isCount(chunks[axis], LIMITS.tileBytes)))
+    !arrays.every(({ chunks }) =>
+      names.every((_, axis) => isCount(chunks?.[axis], LIMITS.tileBytes)),
+    )
   )
     throw damaged(bytes.name, "it claims too many planes, or impossible chunks");
   const layout = layoutOf(

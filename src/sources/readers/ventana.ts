@@ -138,9 +138,5 @@ export const readVentana: TiffReader = async (directories) => {
     ...checkedSize(name, Math.ceil(right / 2 ** level), Math.ceil(bottom / 2 ** level)),
     listPieces: () => piecesAt(level, image, tile, placements, pictures),
   }));
-  return {
-    ...stored,
-    ...openMosaic(stitched, stored.info, stored.associatedImages),
-    readStoredJpeg: undefined,
-  };
+  return { ...stored, ...openMosaic(stitched, stored.info, stored.associatedImages) };
 };

@@ -81,6 +81,8 @@ export async function openStyled(file: Slide, frame: number, style: Style): Prom
     channels,
     sampleType,
     bands: undefined,
+    window:
+      sampleType === base.sampleType && layers.length === 0 ? base.sourceInfo.window : undefined,
     hasAlpha: axis === undefined && (layers.length > 0 || base.hasAlpha),
   };
   return {
