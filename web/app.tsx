@@ -1,12 +1,12 @@
 import type { VNode } from "preact";
 import { useEffect, useMemo, useState } from "preact/hooks";
 import type { Item } from "../src/server/catalogue.ts";
-import type { Workspace } from "../src/server/study-routes.ts";
+import type { Workspace } from "../src/server/workspace-routes.ts";
 import { titleOf, useJson } from "./api.ts";
 import { arrange, type Listing } from "./listing.ts";
 import { LIST_LINK, useRoute } from "./routes.ts";
 import { SlideList } from "./slide-list.tsx";
-import { SlidePage } from "./viewer/slide-page.tsx";
+import { SlideRoute } from "./slide-route.tsx";
 
 function Header({ workspace }: { workspace?: Workspace }): VNode {
   return (
@@ -16,7 +16,7 @@ function Header({ workspace }: { workspace?: Workspace }): VNode {
         Histoloom
       </a>
       <span class="workspace-name">{workspace?.name}</span>
-      {workspace?.isStudy && (
+      {workspace?.hasReport && (
         <nav>
           <a href="report.html" target="_blank" rel="noopener">
             Report
@@ -35,8 +35,8 @@ export function App(): VNode {
   const { value: items, error } = useJson<Item[]>("api/v1/item");
   const [listing, setListing] = useState<Listing>({ search: "", order: "Worst first" });
   const listed = useMemo(() => arrange(items ?? [], listing), [items, listing]);
-  const { slideId, focus } = useRoute();
-  const open = items?.find(({ _id }) => _id === slideId);
+  const route = useRoute();
+  const open = items?.find(({ _id }) => route.page === "slide" && _id === route.id);
   useEffect(() => {
     document.title = open ? `${titleOf(open)} · Histoloom` : "Histoloom";
   }, [open]);
@@ -49,14 +49,7 @@ export function App(): VNode {
           {error}
         </p>
       )}
-      {open && (
-        <SlidePage
-          item={open}
-          siblings={listed}
-          focus={focus}
-          isSearchable={workspace?.isSearchable === true}
-        />
-      )}
+      {open && <SlideRoute route={route} workspace={workspace} listed={listed} />}
       {items && !open && (
         <SlideList all={items} listed={listed} listing={listing} onChange={setListing} />
       )}

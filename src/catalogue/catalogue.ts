@@ -27,22 +27,12 @@ import {
   resultsOf,
   reviseItem,
 } from "./items.ts";
+import type { CatalogueOptions } from "./options.ts";
 import { Scanner } from "./scanner.ts";
-import { INI_FILE, limitsIn, type ServerLimits, USUAL_INI, validateIni } from "./server-ini.ts";
+import { INI_FILE, limitsIn, type ServerLimits, USUAL_INI } from "./server-ini.ts";
 import { Settings } from "./settings.ts";
 import { Tokens } from "./tokens.ts";
 import { statsOf } from "./walk.ts";
-
-export interface CatalogueOptions {
-  /** The folder for the catalogue. Default: `.histoloom` in the archive, or the user's if that is read-only. */
-  readonly data?: string;
-  /** The study whose results a folder shows, and that runs add to. It is remembered. */
-  readonly study?: string;
-  /** Also take what symbolic links lead to outside the folder. It is remembered. */
-  readonly followLinks?: boolean;
-  /** Microns per pixel, for slides that record none. */
-  readonly mpp?: number;
-}
 
 export interface CatalogueEntry {
   readonly item: ItemDetails;
@@ -50,6 +40,8 @@ export interface CatalogueEntry {
   readonly openOptions: OpenOptions;
   readonly results?: SlideFolder;
 }
+
+type Parts = Pick<Catalogue, "root" | "data" | "db" | "limits">;
 
 type SlideSource = Pick<ItemRecord, "name" | "location" | "marked" | "results"> & {
   version: string;
@@ -72,15 +64,17 @@ export class Catalogue {
   readonly settings: Settings;
   readonly scanner: Scanner;
   readonly #additions: string;
-  #limits: ServerLimits = limitsIn("");
-  #slides = new ResourcePool<Slide>(this.#limits.open_slides);
+  readonly #slides: ResourcePool<Slide>;
+  #limits: ServerLimits;
 
-  private constructor(root: string, data: string, db: Database, options: CatalogueOptions) {
+  private constructor({ root, data, db, limits }: Parts, options: CatalogueOptions) {
     this.root = root;
     this.name = fileNameOf(root) || displayNameOf(root);
     this.data = data;
     this.mpp = options.mpp;
     this.db = db;
+    this.#limits = limits;
+    this.#slides = new ResourcePool(limits.open_slides);
     this.settings = new Settings(db);
     if (options.study && options.study !== root)
       this.settings.remember("study", resolve(options.study));
@@ -109,11 +103,11 @@ export class Catalogue {
     if (!isStudy && options.study && resolve(options.study) === root)
       throw new HistoloomError("invalid-argument", `${path} is not a study. Name another folder.`);
     const data = await prepareDataFolder(root, options.data);
+    const ini = join(data, INI_FILE);
+    const limits = limitsIn((await readText(ini)) ?? "", ini);
     const db = await Database.open(join(data, DATABASE_FILE));
     const study = isStudy ? root : options.study;
-    const catalogue = new Catalogue(root, data, db, { ...options, study });
-    await catalogue.applyIni(await catalogue.readIni());
-    return catalogue;
+    return new Catalogue({ root, data, db, limits }, { ...options, study });
   }
 
   get study(): Study | undefined {
@@ -221,15 +215,12 @@ export class Catalogue {
   }
 
   /** Closes the open slides, and goes on under the new limits. */
-  async applyIni(text: string, { save }: { save?: boolean } = {}): Promise<void> {
-    const [path, slides] = [join(this.data, INI_FILE), this.#slides];
-    const fault = validateIni(text).find(({ level }) => level === "error");
-    if (fault)
-      throw new HistoloomError("corrupt", `${path}, line ${fault.line}: ${fault.message}.`);
-    if (save) await writeAtomically(path, text);
-    this.#limits = limitsIn(text);
-    await slides.resize(this.#limits.open_slides);
-    await slides.close();
+  async replaceIni(text: string): Promise<void> {
+    const limits = limitsIn(text, INI_FILE);
+    await writeAtomically(join(this.data, INI_FILE), text);
+    this.#limits = limits;
+    this.#slides.capacity = limits.open_slides;
+    await this.closeSlides();
   }
 
   /** Closes the slides that are not in use. They are opened again when asked for. */

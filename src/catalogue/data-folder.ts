@@ -3,6 +3,7 @@
 import { access, chmod, constants, cp, mkdir, stat } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { HistoloomError } from "../core/errors.ts";
 import { exists } from "../storage/file.ts";
 import { explainFileErrors } from "../storage/file-errors.ts";
 import { displayNameOf, isUrl } from "../storage/locations.ts";
@@ -41,9 +42,12 @@ async function choose(root: string): Promise<string> {
   if (isUrl(root) || (await exists(outside))) return outside;
   if (!(await exists(inside))) return (await isWritableFolder(root)) ? inside : outside;
   if (await isWritableFolder(inside)) return inside;
+  await access(join(inside, DATABASE_FILE), constants.R_OK).catch((cause) => {
+    const message = `Cannot read the catalogue in ${inside}. Run this as its owner, or start another with --data.`;
+    throw new HistoloomError("io", message, { cause });
+  });
   // An archive that has become read-only keeps its metadata, and above all its accounts.
   await explainFileErrors("read", inside, async () => {
-    await access(join(inside, DATABASE_FILE), constants.R_OK);
     await mkdir(outside, { recursive: true, mode: OWNER_ONLY });
     for (const name of [DATABASE_FILE, `${DATABASE_FILE}-wal`]) {
       if (!(await exists(join(inside, name)))) continue;

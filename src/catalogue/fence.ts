@@ -15,28 +15,32 @@ function isWithin(folder: string, path: string): boolean {
   return (path + sep).startsWith(join(folder, sep));
 }
 
+export interface FenceOptions {
+  readonly folders: readonly string[];
+  /** The catalogue's folder. Of that, only what `folders` names may be read. */
+  readonly data: string;
+  readonly followsLinks: boolean;
+}
+
 /** Keeps symbolic links from leading out of the served folders, or into the catalogue itself. */
 export class Fence {
-  readonly #folders: readonly string[];
+  readonly options: FenceOptions;
   readonly #data: string;
-  readonly #followsLinks: boolean;
 
-  /** @param data The catalogue's folder. Of that, only what `folders` names may be read. */
-  constructor(folders: readonly string[], data: string, followsLinks: boolean) {
-    this.#folders = folders;
-    this.#data = realPathOf(data) ?? data;
-    this.#followsLinks = followsLinks;
+  constructor(options: FenceOptions) {
+    this.options = options;
+    this.#data = realPathOf(options.data) ?? options.data;
   }
 
   /** What is absent is allowed, and left for its reader to report. */
   allows(location: string): boolean {
     const real = isUrl(location) ? undefined : realPathOf(location);
     if (real === undefined) return true;
-    const holders = this.#folders
+    const holders = this.options.folders
       .flatMap((folder) => realPathOf(folder) ?? [])
       .filter((folder) => isWithin(folder, real));
     if (isWithin(this.#data, real)) return holders.some((folder) => !isWithin(folder, this.#data));
-    return this.#followsLinks || holders.length > 0;
+    return this.options.followsLinks || holders.length > 0;
   }
 
   check(location: string): void {

@@ -4,6 +4,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { hasSlideExtension } from "../sources/open.ts";
 import type { SlideRow } from "../study/table.ts";
 import type { Database, Parameter } from "./database.ts";
+import { pacer } from "./pacing.ts";
 import { nextChange } from "./schema.ts";
 import { type Mapping, overlay } from "./values.ts";
 
@@ -114,17 +115,20 @@ export function detailsOf(record: ItemRecord): ItemDetails {
   };
 }
 
-/** The slides and images, by path, whether or not they are treated as images at present. */
-export function listSlideItems(db: Database): Item[] {
-  return db
-    .all<ItemRecord>(
-      "SELECT id, name, folder, marked, results FROM items WHERE present ORDER BY key",
-    )
-    .filter((record) => isImage(record) || hasSlideExtension(record.name) || record.results)
-    .map((record) => ({
-      _id: record.id,
-      name: record.name,
-      folderId: record.folder,
-      results: resultsOf(record),
-    }));
+/** The slides and images of some folders, by path, whether or not they are treated as images at present. */
+export async function listSlideItems(db: Database, folders: ReadonlySet<string>): Promise<Item[]> {
+  const [items, pace] = [[] as Item[], pacer()];
+  const query = `SELECT id, key, name, folder, marked, results FROM items
+    WHERE present AND key >= ? ORDER BY key LIMIT 2000`;
+  let records = db.all<ItemRecord>(query, "");
+  while (records.length > 0) {
+    for (const record of records) {
+      const { id, name, folder, results } = record;
+      if (folders.has(folder) && (isImage(record) || hasSlideExtension(name) || results))
+        items.push({ _id: id, name, folderId: folder, results: resultsOf(record) });
+    }
+    await pace();
+    records = db.all<ItemRecord>(query, `${records.at(-1)?.key}\x01`);
+  }
+  return items;
 }

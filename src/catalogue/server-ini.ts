@@ -1,5 +1,6 @@
 // `server.ini`, in the catalogue's folder: how much of the machine the server may take.
 
+import { HistoloomError } from "../core/errors.ts";
 import { parseIni } from "../formats/ini.ts";
 import type { Fault } from "./yaml-parser.ts";
 
@@ -65,8 +66,10 @@ export function formatIni(text: string): string {
   return `${lines.join("\n").replace(/\n{3,}/g, "\n\n")}\n`;
 }
 
-/** @param text Without errors. */
-export function limitsIn(text: string): ServerLimits {
+/** @param name Of the file, for messages. */
+export function limitsIn(text: string, name: string): ServerLimits {
+  const fault = validateIni(text).find(({ level }) => level === "error");
+  if (fault) throw new HistoloomError("corrupt", `${name}, line ${fault.line}: ${fault.message}.`);
   const given = parseIni(new TextEncoder().encode(text)).get(SECTION);
   const limits = Object.entries(KEYS).map(([key, { usual }]) => [
     key,

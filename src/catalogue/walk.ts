@@ -41,9 +41,7 @@ export interface Archive {
   readonly root: string;
   /** Holds, by folder id, the files that were added to folders that cannot take them. */
   readonly additions: string;
-  readonly data: string;
   readonly fence: Fence;
-  readonly followsLinks: boolean;
 }
 
 /** Undefined for what is absent or may not be read. Synchronous, which is several times faster. */
@@ -105,6 +103,7 @@ async function* walkFolder(
   trail: readonly string[],
 ): AsyncGenerator<Listing> {
   const place = join(archive.root, path);
+  const { data, followsLinks } = archive.fence.options;
   const names = new Set(entries.map(({ name }) => name));
   // Results hold pictures, which must not be taken for slides.
   if (path !== ROOT_PATH && (names.has(MANIFEST) || names.has(FILES.record))) return;
@@ -114,18 +113,18 @@ async function* walkFolder(
     const { name } = entry;
     const [key, location] = [path === ROOT_PATH ? name : `${path}/${name}`, join(place, name)];
     const isLink = entry.isSymbolicLink();
-    if (isHidden(name) || location === archive.data) continue;
+    if (isHidden(name) || location === data) continue;
     const kind = isLink ? archive.fence.allows(location) && statsOf(location) : entry;
     if (!kind) continue;
     if (kind.isFile() || (kind.isDirectory() && isZarrName(name))) files.push([key, location]);
-    else if (kind.isDirectory() && !names.has(`${name}.mrxs`) && (!isLink || archive.followsLinks))
+    else if (kind.isDirectory() && !names.has(`${name}.mrxs`) && (!isLink || followsLinks))
       folders.push(key);
   }
   yield await listingOf(path, files, archive.additions, withoutParts);
   for (const inner of folders) {
     const location = join(archive.root, inner);
     const within = await readdir(location, { withFileTypes: true }).catch(() => undefined);
-    const real = within && (archive.followsLinks ? realpathSync.native(location) : location);
+    const real = within && (followsLinks ? realpathSync.native(location) : location);
     if (real && !trail.includes(real)) yield* walkFolder(archive, inner, within, [...trail, real]);
   }
 }

@@ -16,9 +16,8 @@ async function parseInThread(text: string): Promise<Parsed> {
   const pool = await startWorkers<string, Parsed>("dist/catalogue/yaml-worker.js", { threads: 1 });
   let timer: NodeJS.Timeout | undefined;
   const timeout = new Promise<Parsed>((resolve) => {
-    timer = setTimeout(resolve, PATIENCE_MS, {
-      error: { line: 1, message: "It takes too long to read" },
-    });
+    const error = { line: 1, message: "It takes too long to read" };
+    timer = setTimeout(() => resolve({ error }), PATIENCE_MS);
   });
   try {
     return await Promise.race([pool.run(text), timeout]);

@@ -3,6 +3,8 @@ export type ErrorCode =
   | "invalid-argument"
   /** A file, level, tile or associated image does not exist. */
   | "not-found"
+  /** Someone else has changed the same thing, or taken the name. Nothing was stored. */
+  | "conflict"
   /** Reading or writing failed: permissions, a full disk, the network. */
   | "io"
   /** The file may be sound, but its format or codec is not one that we read. */

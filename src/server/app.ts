@@ -1,14 +1,21 @@
 import swagger from "@fastify/swagger";
 import Fastify, { type FastifyError, type FastifyInstance } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
 import { type ErrorCode, HistoloomError } from "../core/errors.ts";
-import { packagePath, VERSION } from "../core/package.ts";
-import type { Catalogue } from "./catalogue.ts";
+import { VERSION } from "../core/package.ts";
+import { allow, guardRoutes } from "./access.ts";
+import { addAnnotationRoutes } from "./annotation-routes.ts";
+import { Gate } from "./gate.ts";
 import { addIiifRoutes } from "./iiif-routes.ts";
+import { addItemRoutes } from "./item-routes.ts";
 import { addLargeImageRoutes } from "./large-image-routes.ts";
+import { addPresetRoutes } from "./preset-routes.ts";
 import { addSearchRoutes } from "./search-routes.ts";
-import { sendFile } from "./send-file.ts";
+import { addWebFiles } from "./send-file.ts";
+import { addSettingsRoutes } from "./settings-routes.ts";
 import { addStudyRoutes } from "./study-routes.ts";
 import { addTileRoutes } from "./tile-routes.ts";
+import { addWorkspaceRoutes } from "./workspace-routes.ts";
 
 const STATUS_CODES: Readonly<Record<ErrorCode, number>> = {
   "invalid-argument": 400,
@@ -17,58 +24,65 @@ const STATUS_CODES: Readonly<Record<ErrorCode, number>> = {
   "too-large": 400,
   "mpp-unknown": 400,
   "not-found": 404,
+  conflict: 409,
   "bad-tile": 500,
   io: 500,
   diverged: 500,
 };
 
-const LOOPBACK_NAMES = new Set(["localhost", "127.0.0.1", "[::1]"]);
-
-const WEB_FILES = {
-  "/": "index.html",
-  "/app.js": "app.js",
-  "/app.css": "app.css",
-  "/icon.svg": "icon.svg",
-};
-
-const SECURITY_HEADERS = {
+const USUAL_HEADERS = {
   "content-security-policy":
-    "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; worker-src blob:",
+    "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; worker-src blob:; frame-ancestors 'none'",
   "x-content-type-options": "nosniff",
+  "cross-origin-resource-policy": "same-origin",
+  // A route may let the browser keep its reply, but then only for whoever asked for it.
+  "cache-control": "no-store",
+  vary: "cookie, authorization, girder-token",
 };
 
-export function createApp(catalogue: Catalogue): FastifyInstance {
-  const app = Fastify({ forceCloseConnections: true });
+const TEXT_TYPES = /^(text|application)\/(x-)?(yaml|girder-ini)\b/;
 
-  app.addHook("onRequest", (request, reply, done) => {
-    reply.headers(SECURITY_HEADERS);
-    // Otherwise a web page could read the slides by pointing its own domain at this machine.
-    if (LOOPBACK_NAMES.has(request.hostname.toLowerCase())) done();
-    else reply.code(403).send({ message: "This server answers only to localhost." });
+const ROUTES: readonly ((app: FastifyInstance, catalogue: Catalogue, gate: Gate) => void)[] = [
+  addWebFiles,
+  addWorkspaceRoutes,
+  addItemRoutes,
+  addAnnotationRoutes,
+  addPresetRoutes,
+  addSettingsRoutes,
+  addStudyRoutes,
+  addSearchRoutes,
+  addTileRoutes,
+  addLargeImageRoutes,
+  addIiifRoutes,
+];
+
+/** Closing it closes the catalogue. */
+export function createApp(catalogue: Catalogue, gate: Gate = new Gate({})): FastifyInstance {
+  const app = Fastify({
+    forceCloseConnections: true,
+    routerOptions: { maxParamLength: 1000 },
+    trustProxy: gate.isBehindProxy && "loopback",
   });
+  app.decorate("catalogue", catalogue);
+  app.addHook("onRequest", (_, reply, done) => {
+    reply.headers(USUAL_HEADERS);
+    done();
+  });
+  guardRoutes(app, gate);
   app.setErrorHandler((error: FastifyError | HistoloomError, _, reply) => {
     const status =
       error instanceof HistoloomError ? STATUS_CODES[error.code] : (error.statusCode ?? 500);
     reply.code(status).send({ message: error.message });
   });
+  app.addContentTypeParser(TEXT_TYPES, { parseAs: "string" }, (_, text, done) => done(null, text));
   app.addHook("onClose", () => catalogue.close());
 
-  for (const [url, name] of Object.entries(WEB_FILES)) {
-    app.get(url, (_, reply) => sendFile(reply, packagePath(`dist/web/${name}`)));
-  }
-  app.get("/api/v1/openapi.json", async () => app.swagger());
   // The description covers the routes that are added after its plugin has loaded.
   app
     .register(swagger, { openapi: { info: { title: "Histoloom", version: VERSION } } })
     .after(() => {
-      for (const add of [
-        addStudyRoutes,
-        addSearchRoutes,
-        addTileRoutes,
-        addLargeImageRoutes,
-        addIiifRoutes,
-      ])
-        add(app, catalogue);
+      app.get("/api/v1/openapi.json", allow("reader"), async () => app.swagger());
+      for (const add of ROUTES) add(app, catalogue, gate);
     });
   return app;
 }

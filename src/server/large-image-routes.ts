@@ -3,7 +3,6 @@
 import type { FastifyInstance } from "fastify";
 import { VERSION } from "../core/package.ts";
 import { SLIDE_EXTENSIONS } from "../sources/open.ts";
-import { MAX_PICTURE } from "../sources/pictures.ts";
 import type { Catalogue } from "./catalogue.ts";
 
 const MEDIUM_PRIORITY = 4;
@@ -15,14 +14,10 @@ export function addLargeImageRoutes(app: FastifyInstance, catalogue: Catalogue):
   app.get("/api/v1/large_image/sources", async () => ({
     histoloom: { extensions, mimeTypes: {}, version: VERSION },
   }));
-  app.get("/api/v1/large_image/settings", async () => ({
-    "large_image.max_small_image_size": MAX_PICTURE.side,
-    "large_image.icc_correction": false,
-  }));
   app.get("/api/v1/large_image/cache", async () => ({ tilesource: catalogue.usage }));
   app.put("/api/v1/large_image/cache/clear", async () => {
     const before = { tilesource: catalogue.usage };
-    await catalogue.close();
+    await catalogue.closeSlides();
     return {
       cacheCleared: new Date().toISOString(),
       before,

@@ -1,5 +1,8 @@
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
+import { rightTo } from "../catalogue/folders.ts";
+import { itemIdOfSlide } from "../catalogue/results.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import { startWorkers, type WorkerPool } from "../core/workers.ts";
@@ -8,7 +11,7 @@ import { INDEX_MANIFEST } from "../search/manifest.ts";
 import type { Hit } from "../search/searcher.ts";
 import { exists } from "../storage/file.ts";
 import { indexFolderOf } from "../study/indexing.ts";
-import { type Catalogue, idOf } from "./catalogue.ts";
+import { readsEverything } from "./access.ts";
 import type { SearchTask } from "./search-worker.ts";
 
 /** One of the replies of /api/v1/item/:id/similar. */
@@ -23,6 +26,7 @@ interface Query extends Partial<Omit<Rect, "x" | "y">> {
   readonly othersOnly?: boolean;
 }
 
+const MOST_HITS = 200;
 const EDGES = ["left", "top", "width", "height"];
 
 const QUERY = {
@@ -32,7 +36,7 @@ const QUERY = {
     top: { type: "integer" },
     width: { type: "integer", minimum: 1 },
     height: { type: "integer", minimum: 1 },
-    k: { type: "integer", minimum: 1, maximum: 200, default: 12 },
+    k: { type: "integer", minimum: 1, maximum: MOST_HITS, default: 12 },
     othersOnly: { type: "boolean" },
   },
   dependencies: Object.fromEntries(EDGES.map((edge) => [edge, EDGES])),
@@ -57,9 +61,12 @@ export function addSearchRoutes(app: FastifyInstance, catalogue: Catalogue): voi
     { schema: { querystring: QUERY } },
     async ({
       params,
+      person,
       query: { left: x, top: y, width, height, k, othersOnly },
     }): Promise<SimilarItem[]> => {
       const { location, item } = catalogue.get(params.id);
+      // The worker opens the file by itself, so it must first be one that may be opened.
+      if (x !== undefined || !item.results) await catalogue.withSlide(params.id, async () => {});
       if (!(await hasIndex(catalogue)))
         throw new HistoloomError(
           "not-found",
@@ -68,17 +75,19 @@ export function addSearchRoutes(app: FastifyInstance, catalogue: Catalogue): voi
       worker ??= startSearching();
       const region = x === undefined ? undefined : ({ x, y, width, height } as Rect);
       const task = {
-        index: await indexFolderOf(catalogue.root),
+        index: await indexFolderOf(catalogue.studyPath),
         location,
         region,
-        k,
+        // Hits in folders that the person may not read are dropped.
+        k: readsEverything(catalogue, person) ? k : MOST_HITS,
         othersOnly,
         mpp: item.results?.mpp ?? undefined,
       };
-      return (await (await worker).run(task)).map(({ path: _, ...hit }) => ({
-        itemId: idOf(hit.name),
-        ...hit,
-      }));
+      const hits = (await (await worker).run(task)).flatMap(({ path: _, ...hit }) => {
+        const itemId = itemIdOfSlide(catalogue.db, hit.name);
+        return itemId && rightTo(catalogue.folderOf(itemId), person) ? { itemId, ...hit } : [];
+      });
+      return hits.slice(0, k);
     },
   );
 }

@@ -1,6 +1,6 @@
-// The item list, and what a study has found out about each item.
+// What a study has found out about each item.
 
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { HistoloomError } from "../core/errors.ts";
 import { centroidsOf, readNucleiBlock } from "../study/nuclei-store.ts";
@@ -8,44 +8,20 @@ import { listOverlays, overlayPathOf } from "../study/overlays.ts";
 import { FILES } from "../study/results.ts";
 import type { SlideFolder } from "../study/slide-folder.ts";
 import { REPORT, TABLE } from "../study/study.ts";
+import { allow } from "./access.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { hasIndex } from "./search-routes.ts";
 import { sendFile } from "./send-file.ts";
-
-/** The reply of /api/v1/workspace. */
-export interface Workspace {
-  readonly name: string;
-  readonly isStudy: boolean;
-  readonly isSearchable: boolean;
-}
 
 export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void {
   function resultsOf(id: string): SlideFolder {
     const { results } = catalogue.get(id);
     if (results) return results;
-    throw new HistoloomError(
-      "not-found",
-      "This folder has no results. Make a study of it with histoloom run.",
-    );
+    throw new HistoloomError("not-found", "This slide has no results. Start a run on it.");
   }
 
-  app.get(
-    "/api/v1/workspace",
-    async (): Promise<Workspace> => ({
-      name: basename(catalogue.root),
-      isStudy: catalogue.study !== undefined,
-      isSearchable: await hasIndex(catalogue),
-    }),
-  );
-  app.get("/api/v1/item", () => catalogue.refresh());
-  app.get<{ Params: { id: string } }>(
-    "/api/v1/item/:id",
-    ({ params }) => catalogue.get(params.id).item,
-  );
-
   for (const name of [REPORT, TABLE]) {
-    app.get(`/${name}`, (_, reply) =>
-      catalogue.study ? sendFile(reply, join(catalogue.root, name)) : reply.callNotFound(),
+    app.get(`/${name}`, allow("everything"), (_, reply) =>
+      catalogue.study ? sendFile(reply, join(catalogue.studyPath, name)) : reply.callNotFound(),
     );
   }
 

@@ -1,7 +1,7 @@
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
 import { displayNameOf, fileNameOf, isUrl, openBytes } from "../storage/locations.ts";
-import { Companions } from "./companions.ts";
+import { Companions, type FileGuard } from "./companions.ts";
 import { readDicom } from "./readers/dicom.ts";
 import { readMirax } from "./readers/mirax.ts";
 import { readNitf } from "./readers/nitf.ts";
@@ -37,6 +37,11 @@ const readVrt = vrtReader(async (name, companions) => {
     { cacheBytes: PART_CACHE_BYTES },
   );
 });
+
+interface GuardedOptions extends OpenOptions {
+  /** Is asked about each of the slide's files before it is read. */
+  readonly guard?: FileGuard;
+}
 
 const HEAD_BYTES = 132;
 
@@ -82,9 +87,10 @@ async function openSource(
  *
  * @throws {HistoloomError} `not-found`, `io`, `unsupported`, `corrupt` or `too-large`.
  */
-export async function openSlide(location: string, options: OpenOptions = {}): Promise<Slide> {
+export async function openSlide(location: string, options: GuardedOptions = {}): Promise<Slide> {
   const main = await mainFileOf(location);
-  const [bytes, companions] = [await openBytes(main), new Companions(main)];
+  options.guard?.check(main);
+  const [bytes, companions] = [await openBytes(main), new Companions(main, options.guard)];
   async function close(): Promise<void> {
     await Promise.all([bytes.close(), companions.close()]);
   }
@@ -102,7 +108,7 @@ export async function openSlide(location: string, options: OpenOptions = {}): Pr
 /** Opens a slide for the duration of `work`. */
 export async function withSlide<T>(
   location: string,
-  options: OpenOptions,
+  options: GuardedOptions,
   work: (slide: Slide) => Promise<T>,
 ): Promise<T> {
   const slide = await openSlide(location, options);

@@ -7,6 +7,10 @@ import { listS3 } from "./s3.ts";
 /** With the folders that systems keep at the root of a disk, which few may read. */
 const HIDDEN = /^(\..*|lost\+found|\$RECYCLE\.BIN|System Volume Information)$/s;
 
+export function isHidden(name: string): boolean {
+  return HIDDEN.test(name);
+}
+
 async function listPrefix(
   prefix: string,
   enter: (folder: string) => Promise<boolean>,
@@ -14,7 +18,7 @@ async function listPrefix(
   const { files, folders } = await listS3(prefix);
   const groups: string[][] = [];
   for (const location of [...files, ...folders]
-    .filter((one) => !HIDDEN.test(fileNameOf(one)))
+    .filter((one) => !isHidden(fileNameOf(one)))
     .sort()) {
     if (!location.endsWith("/")) groups.push([location]);
     else if (await enter(location)) groups.push(await listPrefix(location, enter));
@@ -52,7 +56,7 @@ export async function listFiles(
     visited.add(real);
     const entries = await readdir(folder, { withFileTypes: true });
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      if (HIDDEN.test(entry.name)) continue;
+      if (isHidden(entry.name)) continue;
       const path = join(folder, entry.name);
       const isSubfolder = entry.isSymbolicLink() ? await isFolder(path) : entry.isDirectory();
       if (!isSubfolder) files.push(path);

@@ -9,12 +9,12 @@ interface Entry<Resource> {
 
 /** Keeps the most recently used resources open. One that is in use is never closed under its user. */
 export class ResourcePool<Resource extends Closable> {
-  readonly #capacity: number;
+  capacity: number;
   /** Least recently used first. */
   readonly #entries = new Map<string, Entry<Resource>>();
 
   constructor(capacity: number) {
-    this.#capacity = capacity;
+    this.capacity = capacity;
   }
 
   get size(): number {
@@ -34,7 +34,7 @@ export class ResourcePool<Resource extends Closable> {
       return await work(await entry.resource);
     } finally {
       entry.users--;
-      await this.#shrinkTo(this.#capacity);
+      await this.#shrinkTo(this.capacity);
     }
   }
 

@@ -1,15 +1,19 @@
 // How rows are ranked and worded, for the terminal, the report and the web app alike.
 
-import { sum } from "../core/numbers.ts";
+import { roundTo, sum } from "../core/numbers.ts";
 import { ARTEFACTS, type SlideStatus } from "./results.ts";
 import type { SlideRow } from "./table.ts";
 
-const STATUS_ORDER: readonly SlideStatus[] = ["failed", "empty", "done"];
+const STATUS_SEVERITY: Readonly<Record<SlideStatus, number>> = { failed: 20, empty: 10, done: 0 };
 
-/** Failed slides, then empty ones, then the rest by the sum of their artefacts' shares. */
+/** The sum of the artefacts' shares, with 10 more for an empty slide and 20 for a failed one. */
+export function severityOf(row: SlideRow): number {
+  const burden = sum(ARTEFACTS.map((artefact) => row[artefact] ?? 0));
+  return roundTo(STATUS_SEVERITY[row.status] + burden, 6);
+}
+
 export function worstFirst(a: SlideRow, b: SlideRow): number {
-  const burden = (row: SlideRow): number => sum(ARTEFACTS.map((artefact) => row[artefact] ?? 0));
-  return STATUS_ORDER.indexOf(a.status) - STATUS_ORDER.indexOf(b.status) || burden(b) - burden(a);
+  return severityOf(b) - severityOf(a);
 }
 
 const NOT_MEASURED = "–";

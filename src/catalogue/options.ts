@@ -1,0 +1,10 @@
+export interface CatalogueOptions {
+  /** The folder for the catalogue. Default: `.histoloom` in the archive, or the user's if that is read-only. */
+  readonly data?: string;
+  /** The study whose results a folder shows, and that runs add to. It is remembered. */
+  readonly study?: string;
+  /** Also take what symbolic links lead to outside the folder. It is remembered. */
+  readonly followLinks?: boolean;
+  /** Microns per pixel, for slides that record none. */
+  readonly mpp?: number;
+}
