@@ -90,7 +90,7 @@ export function adler32(checksum: u32, source: usize, length: i32): u32 {
     low += load<u8>(source++);
     high += low;
   }
-  return u32((high % ADLER_MODULUS << 16) | (low % ADLER_MODULUS));
+  return u32(((high % ADLER_MODULUS) << 16) | (low % ADLER_MODULUS));
 }
 
 function widenRangeOf<T>(source: usize, count: i32, limits: usize): void {
@@ -98,8 +98,8 @@ function widenRangeOf<T>(source: usize, count: i32, limits: usize): void {
   let highest = load<f64>(limits, 8);
   for (let i = 0; i < count; i++) {
     const value = f64(load<T>(source + i * sizeof<T>()));
-    if (value < lowest && isFinite(value)) lowest = value;
-    if (value > highest && isFinite(value)) highest = value;
+    if (value < lowest && value > -Infinity) lowest = value;
+    if (value > highest && value < Infinity) highest = value;
   }
   store<f64>(limits, lowest);
   store<f64>(limits, highest, 8);
@@ -123,7 +123,14 @@ function rescaleAs<T>(source: usize, count: i32, slope: f64, shift: f64, target:
   }
 }
 
-export function rescaleVoxels(source: usize, type: i32, count: i32, slope: f64, shift: f64, target: usize): void {
+export function rescaleVoxels(
+  source: usize,
+  type: i32,
+  count: i32,
+  slope: f64,
+  shift: f64,
+  target: usize,
+): void {
   if (type === 0) rescaleAs<u8>(source, count, slope, shift, target);
   else if (type === 1) rescaleAs<i8>(source, count, slope, shift, target);
   else if (type === 2) rescaleAs<u16>(source, count, slope, shift, target);

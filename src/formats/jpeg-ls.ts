@@ -27,7 +27,11 @@ export function readJpegLsSize(bytes: Uint8Array): Size & { channels: number } {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   for (let at = 2; at + 10 <= bytes.length; at += 2 + view.getUint16(at + 2)) {
     if (view.getUint16(at) === START_OF_FRAME)
-      return { width: view.getUint16(at + 7), height: view.getUint16(at + 5), channels: bytes[at + 9] };
+      return {
+        width: view.getUint16(at + 7),
+        height: view.getUint16(at + 5),
+        channels: bytes[at + 9],
+      };
   }
   throw new HistoloomError("corrupt", "the JPEG-LS header is missing");
 }

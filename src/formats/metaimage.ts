@@ -37,26 +37,39 @@ export async function openMetaImage(location: string): Promise<VolumeStream> {
     readHeaderLines(source, (line) => line.startsWith(LAST_KEY)),
   );
   const fields = pairsOf(lines, "=");
-  const textOf = (...keys: string[]): string | undefined => keys.map((key) => fields.get(key)).find(Boolean);
+  const textOf = (...keys: string[]): string | undefined =>
+    keys.map((key) => fields.get(key)).find(Boolean);
   const isTrue = (...keys: string[]): boolean => /^[t1]/i.test(textOf(...keys) ?? "");
   function numbersOf(keys: string[], usual: readonly number[]): readonly number[] {
-    const numbers = textOf(...keys)?.split(/\s+/).map(Number) ?? usual;
-    if (numbers.length >= usual.length && numbers.every(Number.isFinite)) return numbers.slice(0, usual.length);
+    const numbers =
+      textOf(...keys)
+        ?.split(/\s+/)
+        .map(Number) ?? usual;
+    if (numbers.length >= usual.length && numbers.every(Number.isFinite))
+      return numbers.slice(0, usual.length);
     throw damagedVolume(name, `its ${keys[0]} is not ${usual.length} numbers`);
   }
 
   const [dataFile, [rank]] = [textOf(LAST_KEY), numbersOf(["NDims"], [0])];
   if (dataFile === undefined) throw damagedVolume(name, "it has no whole MetaImage header");
-  if (!(Number.isInteger(rank) && rank >= 1 && rank <= 10)) throw damagedVolume(name, `it has ${rank} axes`);
+  if (!(Number.isInteger(rank) && rank >= 1 && rank <= 10))
+    throw damagedVolume(name, `it has ${rank} axes`);
   const type = ELEMENT_TYPES.get(textOf("ElementType")?.replace(/_ARRAY$/, ""));
-  if (type === undefined || /^LIST\b|%\d*d/.test(dataFile) || /^false$/i.test(textOf("BinaryData") ?? ""))
+  if (
+    type === undefined ||
+    /^LIST\b|%\d*d/.test(dataFile) ||
+    /^false$/i.test(textOf("BinaryData") ?? "")
+  )
     throw new HistoloomError(
       "unsupported",
       `${name} has voxels of ${textOf("ElementType")} in ${dataFile}, which cannot be read. Export it as one binary .mha.`,
     );
   const isLocal = /^local$/i.test(dataFile);
   const data = isLocal ? location : await findInside(location, dataFile);
-  const matrix = numbersOf(["TransformMatrix", "Orientation", "Rotation"], identityDirections(rank).flat());
+  const matrix = numbersOf(
+    ["TransformMatrix", "Orientation", "Rotation"],
+    identityDirections(rank).flat(),
+  );
   const header = {
     type,
     fields,

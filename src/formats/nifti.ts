@@ -7,7 +7,16 @@ import { bytesOf } from "../core/raster.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import { type ByteStream, between, gather, readHead, streamBytes } from "../storage/streams.ts";
 import { openStoredVoxels } from "./stored-voxels.ts";
-import { blameVolume, damagedVolume, identityDirections, unitVector, type VolumeStream, type VoxelType, volumeBytesOf, voxelsOf } from "./volume.ts";
+import {
+  blameVolume,
+  damagedVolume,
+  identityDirections,
+  unitVector,
+  type VolumeStream,
+  type VoxelType,
+  volumeBytesOf,
+  voxelsOf,
+} from "./volume.ts";
 import { rescale, samplesOf } from "./voxel-values.ts";
 import { unzip } from "./zlib-streams.ts";
 
@@ -141,7 +150,9 @@ function parseHeader(name: string, bytes: Uint8Array): Header {
 function interleave(components: readonly VolumeStream[]): VolumeStream {
   const [first, channels] = [components[0], components.length];
   async function* read(firstSlice?: number): ByteStream {
-    const streams = components.map((component) => component.read(firstSlice)[Symbol.asyncIterator]());
+    const streams = components.map((component) =>
+      component.read(firstSlice)[Symbol.asyncIterator](),
+    );
     try {
       for (;;) {
         const steps = await Promise.all(streams.map((stream) => stream.next()));
@@ -167,7 +178,9 @@ function rescaled(stored: VolumeStream, slope: number, intercept: number): Volum
   async function* read(firstSlice?: number): ByteStream {
     for await (const bytes of stored.read(firstSlice)) {
       const voxels = voxelsOf(bytes, stored.type);
-      yield isDouble ? bytesOf(samplesOf(voxels).map((value) => slope * value + intercept)) : rescale(voxels, slope, intercept);
+      yield isDouble
+        ? bytesOf(samplesOf(voxels).map((value) => slope * value + intercept))
+        : rescale(voxels, slope, intercept);
     }
   }
   return { ...stored, type: isDouble ? "float64" : "float32", read };
@@ -179,25 +192,50 @@ export async function openNifti(location: string): Promise<VolumeStream> {
   const head = await readHead(location, LONGEST_HEADER);
   const isCompressed = head[0] === 0x1f && head[1] === 0x8b;
   const bytes = isCompressed
-    ? await gather(between(unzip(streamBytes(location)), 0, LONGEST_HEADER)).catch((cause) => Promise.reject(blameVolume(name, cause)))
+    ? await gather(between(unzip(streamBytes(location)), 0, LONGEST_HEADER)).catch((cause) =>
+        Promise.reject(blameVolume(name, cause)),
+      )
     : head;
-  const { size: sizes, datatype, offset, isBigEndian, rescaling, pixdim, millimetres, seconds, placement } = parseHeader(name, bytes);
+  const {
+    size: sizes,
+    datatype,
+    offset,
+    isBigEndian,
+    rescaling,
+    pixdim,
+    millimetres,
+    seconds,
+    placement,
+  } = parseHeader(name, bytes);
   const [type, channels = 1] = TYPES.get(datatype) ?? [];
   if (type === undefined)
-    throw new HistoloomError("unsupported", `${name} has voxels of the NIfTI type ${datatype}. Export it with real numbers.`);
-  const components = sizes.length === 5 && channels === 1 && sizes[4] > 1 && sizes[4] <= MOST_COMPONENTS ? sizes.pop() as number : 1;
-  const size = sizes.filter((_, axis) => axis < 3 || sizes.slice(axis).some((length) => length !== 1));
+    throw new HistoloomError(
+      "unsupported",
+      `${name} has voxels of the NIfTI type ${datatype}. Export it with real numbers.`,
+    );
+  const components =
+    sizes.length === 5 && channels === 1 && sizes[4] > 1 && sizes[4] <= MOST_COMPONENTS
+      ? (sizes.pop() as number)
+      : 1;
+  const size = sizes.filter(
+    (_, axis) => axis < 3 || sizes.slice(axis).some((length) => length !== 1),
+  );
   const inLps = (vector: readonly number[], scale: number): number[] =>
     size.map((_, i) => (i < 2 ? -1 : 1) * scale * (vector[i] ?? 0) + 0);
   const directions = identityDirections(size.length).map(
     (usual, axis) => (placement && axis < 3 && unitVector(inLps(placement[axis], 1))) || usual,
   );
-  const isSheared = directions.some((a, i) => directions.slice(0, i).some((b) => Math.abs(dot(a, b)) > 1e-3));
+  const isSheared = directions.some((a, i) =>
+    directions.slice(0, i).some((b) => Math.abs(dot(a, b)) > 1e-3),
+  );
   const header = {
     type,
     size,
     channels,
-    spacing: size.map((_, axis) => (Math.abs(pixdim[axis]) || 1) * (axis < 3 ? millimetres : axis === 3 ? seconds : 1)),
+    spacing: size.map(
+      (_, axis) =>
+        (Math.abs(pixdim[axis]) || 1) * (axis < 3 ? millimetres : axis === 3 ? seconds : 1),
+    ),
     origin: inLps(placement?.[3] ?? [], millimetres),
     directions,
     files: [location],
@@ -205,7 +243,13 @@ export async function openNifti(location: string): Promise<VolumeStream> {
   };
   const parts = await Promise.all(
     range(components).map((i) =>
-      openStoredVoxels(name, header, { location, offset: 0, skipped: offset + i * volumeBytesOf(header), isCompressed, isBigEndian }),
+      openStoredVoxels(name, header, {
+        location,
+        offset: 0,
+        skipped: offset + i * volumeBytesOf(header),
+        isCompressed,
+        isBigEndian,
+      }),
     ),
   );
   const stored = components > 1 ? interleave(parts) : parts[0];

@@ -1,9 +1,24 @@
 // Voxels that follow one another in a file, plain or compressed, as MetaImage, NIfTI and NRRD keep them.
 
 import { displayNameOf } from "../storage/locations.ts";
-import { type ByteStream, between, inPieces, PIECE_BYTES, streamBytes, withBytes } from "../storage/streams.ts";
+import {
+  type ByteStream,
+  between,
+  inPieces,
+  PIECE_BYTES,
+  streamBytes,
+  withBytes,
+} from "../storage/streams.ts";
 import { swapBytes } from "./stored-tensors.ts";
-import { blameVolume, checkVolume, damagedVolume, sliceBytesOf, type VolumeStream, volumeBytesOf, voxelBytesOf } from "./volume.ts";
+import {
+  blameVolume,
+  checkVolume,
+  damagedVolume,
+  sliceBytesOf,
+  type VolumeStream,
+  volumeBytesOf,
+  voxelBytesOf,
+} from "./volume.ts";
 import { BEST_DEFLATE_RATIO, unzip } from "./zlib-streams.ts";
 
 export interface VoxelStore {
@@ -19,13 +34,19 @@ export interface VoxelStore {
 export type VolumeHeader = Omit<VolumeStream, "read" | "isSeekable">;
 
 /** @param name Of the header's file. */
-export async function openStoredVoxels(name: string, header: VolumeHeader, store: VoxelStore): Promise<VolumeStream> {
+export async function openStoredVoxels(
+  name: string,
+  header: VolumeHeader,
+  store: VoxelStore,
+): Promise<VolumeStream> {
   checkVolume(name, header);
   const { location, offset, isCompressed, isBigEndian } = store;
   const [dataName, length] = [displayNameOf(location), volumeBytesOf(header)];
   const stored = await withBytes(location, async ({ size }) => size - offset);
-  const skipped = store.skipped >= 0 ? store.skipped : isCompressed ? 0 : Math.max(0, stored - length);
-  const truncated = (): Error => damagedVolume(dataName, `it is truncated: its voxels need ${length} bytes`);
+  const skipped =
+    store.skipped >= 0 ? store.skipped : isCompressed ? 0 : Math.max(0, stored - length);
+  const truncated = (): Error =>
+    damagedVolume(dataName, `it is truncated: its voxels need ${length} bytes`);
   if (!Number.isSafeInteger(skipped)) throw damagedVolume(name, `its voxels start at ${skipped}`);
   if (skipped + length > stored * (isCompressed ? BEST_DEFLATE_RATIO : 1)) throw truncated();
 

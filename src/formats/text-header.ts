@@ -20,7 +20,8 @@ export async function readHeaderLines(
     const bytes = held.subarray(0, held.indexOf("\n") + 1 || held.length);
     if (bytes.length >= MAX_LINE_BYTES || lines.length === MAX_LINES)
       throw damagedVolume(source.name, "its header is too long");
-    if (!isUtf8(bytes)) throw damagedVolume(source.name, `line ${lines.length + 1} of its header is not UTF-8`);
+    if (!isUtf8(bytes))
+      throw damagedVolume(source.name, `line ${lines.length + 1} of its header is not UTF-8`);
     const line = bytes.toString().trim();
     [end, held] = [end + bytes.length, held.subarray(bytes.length)];
     if (isLast(line, lines.push(line) - 1)) break;

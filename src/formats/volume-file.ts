@@ -20,9 +20,21 @@ export interface VolumeFormat {
 export const SNIFFED_BYTES = 1024;
 
 export const VOLUME_FORMATS = {
-  metaimage: { extension: /\.mh[ad]$/i, isContent: isMetaImage, open: async (file) => [await openMetaImage(file)] },
-  nifti: { extension: /\.nii(\.gz)?$/i, isContent: () => false, open: async (file) => [await openNifti(file)] },
-  nrrd: { extension: /\.(nrrd|nhdr)$/i, isContent: isNrrd, open: async (file) => [await openNrrd(file)] },
+  metaimage: {
+    extension: /\.mh[ad]$/i,
+    isContent: isMetaImage,
+    open: async (file) => [await openMetaImage(file)],
+  },
+  nifti: {
+    extension: /\.nii(\.gz)?$/i,
+    isContent: () => false,
+    open: async (file) => [await openNifti(file)],
+  },
+  nrrd: {
+    extension: /\.(nrrd|nhdr)$/i,
+    isContent: isNrrd,
+    open: async (file) => [await openNrrd(file)],
+  },
   oct: { extension: /\.(fds|fda|e2e)$/i, isContent: isOct, open: openOct },
 } as const satisfies Record<string, VolumeFormat>;
 
@@ -40,7 +52,9 @@ export function isVolumeName(location: string): boolean {
 
 /** By its content, or failing that by its name. */
 export function volumeFormatOf(location: string, head: Uint8Array): VolumeFormatName | undefined {
-  return FORMAT_NAMES.find((name) => VOLUME_FORMATS[name].isContent(head)) ?? formatByName(location);
+  return (
+    FORMAT_NAMES.find((name) => VOLUME_FORMATS[name].isContent(head)) ?? formatByName(location)
+  );
 }
 
 /** Reads the header of a MetaImage, NIfTI, NRRD or OCT file. Of several volumes it gives the first. */

@@ -43,7 +43,9 @@ export interface VolumeStream extends VolumeGeometry {
 }
 
 export function damagedVolume(name: string, reason: string, cause?: unknown): HistoloomError {
-  return new HistoloomError("corrupt", `Cannot read ${name}: ${reason}. Copy or export it again.`, { cause });
+  return new HistoloomError("corrupt", `Cannot read ${name}: ${reason}. Copy or export it again.`, {
+    cause,
+  });
 }
 
 /** Completes the faults of codecs, which are phrases, and of the DICOM parser, which throws strings. */
@@ -70,8 +72,11 @@ export function volumeBytesOf(shape: Shape): number {
 
 export function checkVolume(name: string, volume: VolumeGeometry & Shape): void {
   const { size, channels, spacing, origin, directions } = volume;
-  const isCounted = [...size, channels, volumeBytesOf(volume)].every((count) => Number.isSafeInteger(count) && count > 0);
-  if (!isCounted || channels > LIMITS.channels) throw damagedVolume(name, `its size is ${size.join("×")}, with ${channels} channels`);
+  const isCounted = [...size, channels, volumeBytesOf(volume)].every(
+    (count) => Number.isSafeInteger(count) && count > 0,
+  );
+  if (!isCounted || channels > LIMITS.channels)
+    throw damagedVolume(name, `its size is ${size.join("×")}, with ${channels} channels`);
   if (![spacing, origin, directions].flat(2).every(Number.isFinite))
     throw damagedVolume(name, "its spacing, origin or direction is no number");
 }
@@ -112,7 +117,10 @@ export function streamOfVolume(volume: Volume): VolumeStream {
 export async function loadVolume(name: string, stream: VolumeStream): Promise<Volume> {
   const { size, channels, spacing, origin, directions, type } = stream;
   if (volumeBytesOf(stream) > LIMITS.regionBytes)
-    throw new HistoloomError("too-large", `${name} has ${size.join("×")} voxels, too many to hold at once.`);
+    throw new HistoloomError(
+      "too-large",
+      `${name} has ${size.join("×")} voxels, too many to hold at once.`,
+    );
   const bytes = new Uint8Array(volumeBytesOf(stream));
   let filled = 0;
   for await (const piece of stream.read()) {

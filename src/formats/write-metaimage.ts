@@ -33,7 +33,12 @@ function orientationOf({ directions }: VolumeStream): string {
   return letters.join("");
 }
 
-function encodeHeader(volume: VolumeStream, storedBytes: number, { extras }: MetaImageOptions, padding: number): Uint8Array {
+function encodeHeader(
+  volume: VolumeStream,
+  storedBytes: number,
+  { extras }: MetaImageOptions,
+  padding: number,
+): Uint8Array {
   const { size, channels, type, spacing, origin, directions } = volume;
   const entries = [
     ["ObjectType", "Image"],
@@ -53,11 +58,17 @@ function encodeHeader(volume: VolumeStream, storedBytes: number, { extras }: Met
     ["ElementType", [...ELEMENT_TYPES].find(([, own]) => own === type)?.[0]],
     ["ElementDataFile", "LOCAL"],
   ];
-  return Buffer.from(entries.map((entry) => `${entry.join(" = ").replace(/\p{Cc}/gu, " ")}\n`).join(""));
+  return Buffer.from(
+    entries.map((entry) => `${entry.join(" = ").replace(/\p{Cc}/gu, " ")}\n`).join(""),
+  );
 }
 
 /** The file appears only once it is whole. */
-export async function writeMetaImage(path: string, volume: VolumeStream, options: MetaImageOptions = {}): Promise<void> {
+export async function writeMetaImage(
+  path: string,
+  volume: VolumeStream,
+  options: MetaImageOptions = {},
+): Promise<void> {
   const { compressionLevel = 2, onVoxels, signal } = options;
   checkInteger("the compression level", compressionLevel, 0, 9);
   async function* voxels(): ByteStream {
@@ -69,7 +80,10 @@ export async function writeMetaImage(path: string, volume: VolumeStream, options
       yield bytes;
     }
     if (length !== volumeBytesOf(volume))
-      throw new HistoloomError("invalid-argument", `${length} bytes are not ${volume.size.join("×")} voxels of ${volume.type}.`);
+      throw new HistoloomError(
+        "invalid-argument",
+        `${length} bytes are not ${volume.size.join("×")} voxels of ${volume.type}.`,
+      );
   }
 
   const file = await beginFile(path);
@@ -82,7 +96,13 @@ export async function writeMetaImage(path: string, volume: VolumeStream, options
       storedBytes += bytes.length;
     }
     const padding = draft.length - encodeHeader(volume, storedBytes, options, 0).length;
-    writeSync(file.descriptor, encodeHeader(volume, storedBytes, options, padding), 0, draft.length, 0);
+    writeSync(
+      file.descriptor,
+      encodeHeader(volume, storedBytes, options, padding),
+      0,
+      draft.length,
+      0,
+    );
     await file.commit();
   } finally {
     await file.discard();

@@ -34,7 +34,9 @@ export async function* deflateInParallel(stream: ByteStream, level: number): Byt
   let checksum = 1;
   yield ZLIB_HEADER;
   yield* mapInOrder(inPieces(stream, PIECE_BYTES), 2 + availableParallelism(), (piece) => {
-    checksum = withKernels((kernels, scratch) => kernels.adler32(checksum, scratch.put(piece), piece.length));
+    checksum = withKernels((kernels, scratch) =>
+      kernels.adler32(checksum, scratch.put(piece), piece.length),
+    );
     return deflateOffThread(piece, options);
   });
   yield Uint8Array.of(...EMPTY_LAST_BLOCK, ...[24, 16, 8, 0].map((shift) => checksum >>> shift));

@@ -14,7 +14,8 @@ function outside(file: string, name: string): HistoloomError {
 /** Where `name` leads, judged by its spelling alone. Browsers' rules turn `%2e` into a dot. */
 export function locateInside(file: string, name: string): string {
   const spelt = isUrl(file) ? name.replace(/%2e/gi, ".").replace(/[\0- ]/g, "") : name;
-  if (/^([\\/]|\w:|[\w+.-]+:[\\/])|(^|[\\/])\.\.([\\/]|$)|\0/.test(spelt)) throw outside(file, name);
+  if (/^([\\/]|\w:|[\w+.-]+:[\\/])|(^|[\\/])\.\.([\\/]|$)|\0/.test(spelt))
+    throw outside(file, name);
   return resolveBeside(file, name);
 }
 

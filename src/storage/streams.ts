@@ -8,7 +8,10 @@ export type ByteStream = AsyncIterable<Uint8Array>;
 export const PIECE_BYTES = 2 ** 20;
 
 /** Opens a file for the duration of `work`. */
-export async function withBytes<T>(location: string, work: (source: ByteSource) => Promise<T>): Promise<T> {
+export async function withBytes<T>(
+  location: string,
+  work: (source: ByteSource) => Promise<T>,
+): Promise<T> {
   const source = await openBytes(location);
   try {
     return await work(source);
@@ -24,7 +27,8 @@ export function readHead(location: string, length: number): Promise<Uint8Array> 
 export async function* streamBytes(location: string, start: number = 0): ByteStream {
   const source = await openBytes(location);
   try {
-    for (let at = start; at < source.size; at += PIECE_BYTES) yield await source.read(at, PIECE_BYTES);
+    for (let at = start; at < source.size; at += PIECE_BYTES)
+      yield await source.read(at, PIECE_BYTES);
   } finally {
     await source.close();
   }

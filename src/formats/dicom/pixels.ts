@@ -5,12 +5,13 @@ import { HistoloomError } from "../../core/errors.ts";
 import { areaOf, boundsOf, type Size } from "../../core/geometry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { bytesOf, SAMPLE_ARRAYS, type Samples, type SampleType } from "../../core/raster.ts";
+import { convertYCbCrInPlace } from "../../imaging/colour.ts";
 import { decodePackBits } from "../compression.ts";
 import { decodeJpeg } from "../jpeg/decode.ts";
 import { decodeDeepJpeg, isDeepJpeg } from "../jpeg/deep.ts";
 import { completeJpeg, type Jpeg } from "../jpeg/stream.ts";
 import { decodeJpegLs, readJpegLsSize } from "../jpeg-ls.ts";
-import { convertYCbCrInPlace, decodeJpeg2000, readJpeg2000Size } from "../jpeg2000.ts";
+import { decodeJpeg2000, readJpeg2000Size } from "../jpeg2000.ts";
 import { swapBytes } from "../stored-tensors.ts";
 import { voxelsOf } from "../volume.ts";
 import { DICOM, pixelsOf, SYNTAXES } from "./header.ts";
@@ -44,14 +45,29 @@ const CODECS: readonly (readonly [RegExp, Codec])[] = [
 export function describePixels(name: string, header: DataSet): PixelFormat {
   const syntax = header.string(DICOM.TransferSyntaxUID) ?? "";
   const [width = 0, height = 0, channels = 1, bits = 0, bitsStored, isSigned, isPlanar] = (
-    ["Columns", "Rows", "SamplesPerPixel", "BitsAllocated", "BitsStored", "PixelRepresentation", "PlanarConfiguration"] as const
+    [
+      "Columns",
+      "Rows",
+      "SamplesPerPixel",
+      "BitsAllocated",
+      "BitsStored",
+      "PixelRepresentation",
+      "PlanarConfiguration",
+    ] as const
   ).map((keyword) => header.uint16(DICOM[keyword]));
-  const photometric = header.string(DICOM.PhotometricInterpretation) ?? (channels === 3 ? "RGB" : "MONOCHROME2");
+  const photometric =
+    header.string(DICOM.PhotometricInterpretation) ?? (channels === 3 ? "RGB" : "MONOCHROME2");
   const codec = CODECS.find(([ending]) => ending.test(syntax.replace(SYNTAXES.implicit, "")))?.[1];
   const kind = header.elements[DICOM.PixelData] ? (isSigned ? "int" : "uint") : "float";
   const sampleType = (bits === 1 && codec === "none" ? "uint8" : `${kind}${bits}`) as SampleType;
-  const colours = channels === 3 ? /^(RGB|YBR_(FULL|FULL_422|ICT|RCT))$/ : /^(MONOCHROME[12]|PALETTE COLOR)$/;
-  if (!codec || !(sampleType in SAMPLE_ARRAYS) || !colours.test(photometric) || ![1, 3].includes(channels))
+  const colours =
+    channels === 3 ? /^(RGB|YBR_(FULL|FULL_422|ICT|RCT))$/ : /^(MONOCHROME[12]|PALETTE COLOR)$/;
+  if (
+    !codec ||
+    !(sampleType in SAMPLE_ARRAYS) ||
+    !colours.test(photometric) ||
+    ![1, 3].includes(channels)
+  )
     throw new HistoloomError(
       "unsupported",
       `${name} has ${bits}-bit ${photometric} in the transfer syntax ${syntax}, which Histoloom cannot read. Export it uncompressed, or with JPEG or JPEG 2000.`,
@@ -71,11 +87,14 @@ export function describePixels(name: string, header: DataSet): PixelFormat {
 }
 
 export function checkFrame(isAsDeclared: boolean): void {
-  if (!isAsDeclared) throw new HistoloomError("corrupt", "a frame is cut, or not of the size and kind declared");
+  if (!isAsDeclared)
+    throw new HistoloomError("corrupt", "a frame is cut, or not of the size and kind declared");
 }
 
 function checkSize(coded: Size, channels: number, format: PixelFormat): void {
-  checkFrame(coded.width === format.width && coded.height === format.height && channels === format.channels);
+  checkFrame(
+    coded.width === format.width && coded.height === format.height && channels === format.channels,
+  );
 }
 
 export function jpegOf(stored: Uint8Array, format: PixelFormat): Jpeg {
@@ -86,14 +105,17 @@ export function jpegOf(stored: Uint8Array, format: PixelFormat): Jpeg {
 
 function interleaved(planes: Samples, channels: number): Samples {
   const area = planes.length / channels;
-  return channels === 1 ? planes : planes.map((_, i) => planes[(i % channels) * area + Math.floor(i / channels)]);
+  return channels === 1
+    ? planes
+    : planes.map((_, i) => planes[(i % channels) * area + Math.floor(i / channels)]);
 }
 
 function decodeNative(stored: Uint8Array, format: PixelFormat): Samples {
   const { sampleType, channels, photometric } = format;
   if (format.isBigEndian) swapBytes(stored, sampleType);
   const samples = voxelsOf(stored, sampleType) as Samples;
-  if (photometric !== "YBR_FULL_422") return format.isPlanar ? interleaved(samples, channels) : samples;
+  if (photometric !== "YBR_FULL_422")
+    return format.isPlanar ? interleaved(samples, channels) : samples;
   // Two pixels are stored as both lumas, and then the chroma that they share.
   return new SAMPLE_ARRAYS[sampleType](3 * areaOf(format)).map((_, i) => {
     const pixel = Math.floor(i / 3);
@@ -117,7 +139,10 @@ async function decodeRle(stored: Uint8Array, format: PixelFormat): Promise<Sampl
   return voxelsOf(bytes, format.sampleType) as Samples;
 }
 
-async function decodeStored(stored: Uint8Array, format: PixelFormat): Promise<{ data: Samples; isRgb?: boolean }> {
+async function decodeStored(
+  stored: Uint8Array,
+  format: PixelFormat,
+): Promise<{ data: Samples; isRgb?: boolean }> {
   const { codec, photometric, channels } = format;
   if (codec === "none") return { data: decodeNative(stored, format) };
   if (codec === "rle") return { data: await decodeRle(stored, format) };
@@ -131,16 +156,21 @@ async function decodeStored(stored: Uint8Array, format: PixelFormat): Promise<{ 
   const size = (codec === "jpeg-ls" ? readJpegLsSize : readJpeg2000Size)(stored);
   checkSize(size, size.channels, format);
   // The codec undoes YBR_ICT and YBR_RCT itself.
-  if (codec === "jpeg2000") return { ...(await decodeJpeg2000(stored, photometric.startsWith("YBR_FULL"))), isRgb: true };
+  if (codec === "jpeg2000")
+    return { ...(await decodeJpeg2000(stored, photometric.startsWith("YBR_FULL"))), isRgb: true };
   const { data, isPlanar } = await decodeJpegLs(stored);
   return { data: isPlanar ? interleaved(data, channels) : data };
 }
 
 /** The bits above those stored may hold anything, and a negative number may lack them. */
-function keepStoredBits(data: Samples, { sampleType, bitsAllocated, bitsStored }: PixelFormat): void {
+function keepStoredBits(
+  data: Samples,
+  { sampleType, bitsAllocated, bitsStored }: PixelFormat,
+): void {
   if (bitsStored >= bitsAllocated || sampleType.startsWith("float")) return;
   const spare = 32 - bitsStored;
-  if (sampleType.startsWith("int")) for (let i = 0; i < data.length; i++) data[i] = (data[i] << spare) >> spare;
+  if (sampleType.startsWith("int"))
+    for (let i = 0; i < data.length; i++) data[i] = (data[i] << spare) >> spare;
   else for (let i = 0; i < data.length; i++) data[i] = (data[i] << spare) >>> spare;
 }
 
@@ -150,7 +180,9 @@ export async function decodeFrame(stored: Uint8Array, format: PixelFormat): Prom
   checkFrame(decoded.length === areaOf(format) * format.channels);
   const type = SAMPLE_ARRAYS[format.sampleType];
   const isSameWidth = decoded.BYTES_PER_ELEMENT === type.BYTES_PER_ELEMENT;
-  const data = isSameWidth ? (voxelsOf(bytesOf(decoded), format.sampleType) as Samples) : new type(decoded);
+  const data = isSameWidth
+    ? (voxelsOf(bytesOf(decoded), format.sampleType) as Samples)
+    : new type(decoded);
   keepStoredBits(data, format);
   if (format.photometric.startsWith("YBR_FULL") && !isRgb) {
     checkFrame(data instanceof Uint8Array);

@@ -96,7 +96,10 @@ function decodeLossless(jpeg: Jpeg, { data, width, height, channels }: Raster<Ui
   const { frameOffset, scanOffset, restartInterval, tableChoices } = jpeg.header;
   const [predictor, shift] = [jpeg.bytes[scanOffset - 3], jpeg.bytes[scanOffset - 1] & 15];
   const middle = 1 << (jpeg.bytes[frameOffset] - shift - 1);
-  const [scan, tables] = [new ScanReader(jpeg), tableChoices.map((ids) => huffmanTableOf(jpeg, ids >> 4))];
+  const [scan, tables] = [
+    new ScanReader(jpeg),
+    tableChoices.map((ids) => huffmanTableOf(jpeg, ids >> 4)),
+  ];
   const [row, rowsPerRestart] = [width * channels, restartInterval / width || height];
   for (let y = 0, i = 0; y < height; y++) {
     const isFirstRow = y % rowsPerRestart === 0;
@@ -106,7 +109,13 @@ function decodeLossless(jpeg: Jpeg, { data, width, height, channels }: Raster<Ui
         let expected: number;
         if (x === 0) expected = isFirstRow ? middle : data[i - row];
         else if (isFirstRow) expected = data[i - channels];
-        else expected = predict(predictor, data[i - channels], data[i - row], data[i - row - channels]);
+        else
+          expected = predict(
+            predictor,
+            data[i - channels],
+            data[i - row],
+            data[i - row - channels],
+          );
         data[i] = expected + scan.signed(scan.symbol(tables[c]));
       }
     }
@@ -127,9 +136,21 @@ function decodeExtended(jpeg: Jpeg, { data, width, height }: Raster<Uint16Array>
   const { bytes, header } = jpeg;
   const [[ids], start] = [header.tableChoices, header.quantisers[header.components[0].quantiserId]];
   if (start === undefined) throw garbled();
-  const steps = range(64).map((k) => (bytes[start] >> 4 ? 256 * bytes[start + 1 + 2 * k] + bytes[start + 2 + 2 * k] : bytes[start + 1 + k]));
-  const [scan, dc, ac] = [new ScanReader(jpeg), huffmanTableOf(jpeg, ids >> 4), huffmanTableOf(jpeg, 0x10 | (ids & 15))];
-  const [block, turned, across] = [new Float64Array(64), new Float64Array(64), Math.ceil(width / 8)];
+  const steps = range(64).map((k) =>
+    bytes[start] >> 4
+      ? 256 * bytes[start + 1 + 2 * k] + bytes[start + 2 + 2 * k]
+      : bytes[start + 1 + k],
+  );
+  const [scan, dc, ac] = [
+    new ScanReader(jpeg),
+    huffmanTableOf(jpeg, ids >> 4),
+    huffmanTableOf(jpeg, 0x10 | (ids & 15)),
+  ];
+  const [block, turned, across] = [
+    new Float64Array(64),
+    new Float64Array(64),
+    Math.ceil(width / 8),
+  ];
   for (let index = 0, mean = 0; index < across * Math.ceil(height / 8); index++) {
     if (index > 0 && index % header.restartInterval === 0) {
       scan.restart();
@@ -149,7 +170,8 @@ function decodeExtended(jpeg: Jpeg, { data, width, height }: Raster<Uint16Array>
     for (let i = 0; i < 64; i++) {
       const x = 8 * (index % across) + (i & 7);
       const y = 8 * Math.floor(index / across) + (i >> 3);
-      if (x < width && y < height) data[y * width + x] = clamp(Math.round(block[i]) + 2048, 0, 4095);
+      if (x < width && y < height)
+        data[y * width + x] = clamp(Math.round(block[i]) + 2048, 0, 4095);
     }
   }
 }
@@ -167,6 +189,10 @@ export function decodeDeepJpeg(jpeg: Jpeg): Raster<Uint16Array> {
   const image = { data: new Uint16Array(width * height * channels), width, height, channels };
   if (process === PROCESSES.lossless && isOneScan && isPlain) decodeLossless(jpeg, image);
   else if (process === PROCESSES.extended && channels === 1) decodeExtended(jpeg, image);
-  else throw new HistoloomError("corrupt", "its JPEG is of a kind that cannot be read, such as 12-bit colour");
+  else
+    throw new HistoloomError(
+      "corrupt",
+      "its JPEG is of a kind that cannot be read, such as 12-bit colour",
+    );
   return image;
 }

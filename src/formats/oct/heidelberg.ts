@@ -34,7 +34,9 @@ const greyLevels = lazy(() =>
 );
 
 /** Chunks are found by their marker, since files that were cut down keep stale directories. */
-async function findScans(source: ByteSource): Promise<{ scans: BScan[]; sides: Map<string, string> }> {
+async function findScans(
+  source: ByteSource,
+): Promise<{ scans: BScan[]; sides: Map<string, string> }> {
   const [scans, sides]: [BScan[], Map<string, string>] = [[], new Map()];
   for (let at = 0; at + KNOWN_BYTES <= source.size; ) {
     const bytes = Buffer.from(await source.read(at, SEARCH_BYTES + KNOWN_BYTES));
@@ -59,9 +61,13 @@ async function findScans(source: ByteSource): Promise<{ scans: BScan[]; sides: M
 export async function readHeidelberg(source: ByteSource): Promise<Scans[]> {
   const { scans, sides } = await findScans(source);
   if (scans.length === 0) throw damagedVolume(source.name, "it holds no B-scans");
-  return [...groupBy(scans, ({ series, width, height }) => [series, width, height].join()).values()].map((stored): Scans => {
+  return [
+    ...groupBy(scans, ({ series, width, height }) => [series, width, height].join()).values(),
+  ].map((stored): Scans => {
     // A slice that was stored again replaces the earlier one.
-    const own = [...new Map(stored.map((scan) => [scan.slice, scan])).values()].sort((a, b) => a.slice - b.slice);
+    const own = [...new Map(stored.map((scan) => [scan.slice, scan])).values()].sort(
+      (a, b) => a.slice - b.slice,
+    );
     const [{ width, height, series, slice: first }] = own;
     const missing = own[own.length - 1].slice - first + 1 - own.length;
     const side = sides.get(series) ?? "";
@@ -72,7 +78,10 @@ export async function readHeidelberg(source: ByteSource): Promise<Scans[]> {
       fields: new Map(/^[LR]$/.test(side) ? [["Laterality", side]] : []),
       warnings: missing > 0 ? [`Slices are missing: ${missing} of its B-scans.`] : [],
       async decode(file, slice) {
-        const [levels, { buffer }] = [greyLevels(), await readPart(file, own[slice].offset, 2 * width * height)];
+        const [levels, { buffer }] = [
+          greyLevels(),
+          await readPart(file, own[slice].offset, 2 * width * height),
+        ];
         return new Uint16Array(buffer).map((bits) => levels[bits]);
       },
     };

@@ -32,11 +32,13 @@ async function openPlain(source: ByteSource, start: number): Promise<Pictures> {
   const head = await readPart(source, start, 22);
   const [width, height, slices] = [1, 5, 13].map((at) => head.getUint32(at, true));
   const sliceBytes = 2 * width * height;
-  if (start + 22 + slices * sliceBytes > source.size) throw damagedVolume(source.name, "it is truncated");
+  if (start + 22 + slices * sliceBytes > source.size)
+    throw damagedVolume(source.name, "it is truncated");
   return {
     type: "uint16",
     size: [width, height, slices],
-    decode: async (file, slice) => new Uint16Array((await readPart(file, start + 22 + slice * sliceBytes, sliceBytes)).buffer),
+    decode: async (file, slice) =>
+      new Uint16Array((await readPart(file, start + 22 + slice * sliceBytes, sliceBytes)).buffer),
   };
 }
 
@@ -45,7 +47,8 @@ async function decodeScan(stored: Uint8Array, { width, height }: Size): Promise<
   const coded = isJpeg ? await readImageHeader(stored) : readJpeg2000Size(stored);
   if (coded.width === width && coded.height === height && coded.channels <= 3) {
     const { data, channels } = await (isJpeg ? decodeImage(stored) : decodeJpeg2000(stored, false));
-    if (data instanceof Uint8Array) return channels === 1 ? data : data.filter((_, i) => i % channels === 0);
+    if (data instanceof Uint8Array)
+      return channels === 1 ? data : data.filter((_, i) => i % channels === 0);
   }
   throw new HistoloomError("corrupt", `a B-scan is not ${width}×${height} pixels of 8 bits`);
 }
@@ -64,17 +67,26 @@ async function openCompressed(source: ByteSource, start: number): Promise<Pictur
   return {
     type: "uint8",
     size: [width, height, slices],
-    decode: async (file, slice) => decodeScan(bytesOf(await readPart(file, ...places[slice])), { width, height }),
+    decode: async (file, slice) =>
+      decodeScan(bytesOf(await readPart(file, ...places[slice])), { width, height }),
   };
 }
 
 export async function readTopcon(source: ByteSource): Promise<Scans> {
   const chunks = await findChunks(source);
-  const [plain, compressed, parameters] = ["@IMG_SCAN_03", "@IMG_JPEG", "@PARAM_SCAN_04"].map((name) => chunks.get(name));
+  const [plain, compressed, parameters] = ["@IMG_SCAN_03", "@IMG_JPEG", "@PARAM_SCAN_04"].map(
+    (name) => chunks.get(name),
+  );
   if (!parameters || !(plain ?? compressed))
-    throw damagedVolume(source.name, "it lacks the chunk @PARAM_SCAN_04, or both @IMG_SCAN_03 and @IMG_JPEG");
+    throw damagedVolume(
+      source.name,
+      "it lacks the chunk @PARAM_SCAN_04, or both @IMG_SCAN_03 and @IMG_JPEG",
+    );
   const numbers = await readPart(source, parameters, 36);
   const [across, deep, microns] = [12, 20, 28].map((at) => numbers.getFloat64(at, true));
   const extent: ScanExtent = { across, deep, rowStep: microns / 1000 };
-  return { extent, ...(await (plain ? openPlain(source, plain) : openCompressed(source, compressed as number))) };
+  return {
+    extent,
+    ...(await (plain ? openPlain(source, plain) : openCompressed(source, compressed as number))),
+  };
 }
