@@ -19,8 +19,8 @@ export interface AsapAnnotation {
   readonly points: readonly Point[];
 }
 
-// ASAP writes numbers in its user's locale.
-const COORDINATE = z
+/** Viewers write numbers in their user's locale. */
+export const COORDINATE = z
   .string()
   .transform((text) => (text === "" ? Number.NaN : Number(text.replace(",", "."))))
   .pipe(z.number());
@@ -43,19 +43,28 @@ const ANNOTATION = z.object({
   }),
 });
 
+const GROUP = z.object({ Name: z.string(), Color: z.string().default("") });
+
 const DOCUMENT = z.object({
   ASAP_Annotations: z.object({
     Annotations: container({ Annotation: z.array(ANNOTATION).default([]) }),
+    AnnotationGroups: container({ Group: z.array(GROUP).default([]) }).catch({ Group: [] }),
   }),
 });
 
-export function parseAsap(name: string, text: string): AsapAnnotation[] {
+export interface AsapDocument {
+  readonly annotations: AsapAnnotation[];
+  /** By group. */
+  readonly colours: ReadonlyMap<string, Rgb>;
+}
+
+export function parseAsapDocument(name: string, text: string): AsapDocument {
   const parser = new XMLParser({
     ignoreAttributes: false,
     attributeNamePrefix: "",
     removeNSPrefix: true,
     htmlEntities: true,
-    isArray: (tag) => tag === "Annotation" || tag === "Coordinate",
+    isArray: (tag) => ["Annotation", "Coordinate", "Group"].includes(tag),
   });
   let tree: unknown;
   try {
@@ -64,13 +73,33 @@ export function parseAsap(name: string, text: string): AsapAnnotation[] {
     const message = `${name} is not valid XML (${messageOf(cause)}). Save it again from ASAP.`;
     throw new HistoloomError("corrupt", message, { cause });
   }
-  const { Annotations } = conform(tree, DOCUMENT, name, "ASAP XML").ASAP_Annotations;
-  return Annotations.Annotation.map(({ Name, Type, PartOfGroup, Coordinates }) => ({
-    name: Name,
-    type: Type,
-    group: PartOfGroup,
-    points: Coordinates.Coordinate.toSorted((a, b) => a.Order - b.Order).map(({ X, Y }) => [X, Y]),
-  }));
+  const { Annotations, AnnotationGroups } = conform(
+    tree,
+    DOCUMENT,
+    name,
+    "ASAP XML",
+  ).ASAP_Annotations;
+  const annotations = Annotations.Annotation.map(
+    ({ Name, Type, PartOfGroup, Coordinates }): AsapAnnotation => ({
+      name: Name,
+      type: Type,
+      group: PartOfGroup,
+      points: Coordinates.Coordinate.toSorted((a, b) => a.Order - b.Order).map(({ X, Y }) => [
+        X,
+        Y,
+      ]),
+    }),
+  );
+  const colours = new Map<string, Rgb>();
+  for (const { Name, Color } of AnnotationGroups.Group) {
+    const [red, green, blue] = Buffer.from(Color.slice(1), "hex");
+    if (blue !== undefined) colours.set(Name, [red, green, blue]);
+  }
+  return { annotations, colours };
+}
+
+export function parseAsap(name: string, text: string): AsapAnnotation[] {
+  return parseAsapDocument(name, text).annotations;
 }
 
 export async function readAsap(location: string): Promise<AsapAnnotation[]> {

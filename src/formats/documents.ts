@@ -7,17 +7,17 @@ import { LIMITS } from "../core/limits.ts";
 import { displayNameOf, readBytes } from "../storage/locations.ts";
 import { decodeText } from "../storage/text.ts";
 
-export async function readDocumentText(location: string): Promise<string> {
-  const bytes = await readBytes(location, LIMITS.textBytes);
+export function decodeDocument(name: string, bytes: Uint8Array): string {
   if (isUtf8(bytes) || bytes[0] >= 0xfe) return decodeText(bytes);
   const declared = /^<\?xml[^>]*encoding=["'](iso-8859-\d+|windows-125\d)/i.exec(
     decodeText(bytes.subarray(0, 100)),
   );
   if (declared) return new TextDecoder(declared[1]).decode(bytes, { stream: true });
-  throw new HistoloomError(
-    "unsupported",
-    `${displayNameOf(location)} is not UTF-8. Save it as UTF-8.`,
-  );
+  throw new HistoloomError("unsupported", `${name} is not UTF-8. Save it as UTF-8.`);
+}
+
+export async function readDocumentText(location: string): Promise<string> {
+  return decodeDocument(displayNameOf(location), await readBytes(location, LIMITS.textBytes));
 }
 
 /** @param kind What the file should be, such as "ASAP XML". */
