@@ -1,1 +1,2 @@
-export {};
+export { blockMeans, laplacianMagnitude, robertsChange } from "./edges";
+export { countCoarsely, countFinely } from "./percentiles";

@@ -1,9 +1,10 @@
 import { checkInteger, checkPositive, checkShare } from "../core/checks.ts";
-import type { Point } from "../core/geometry.ts";
+import { boundsOf, type Point } from "../core/geometry.ts";
 import type { Mask } from "../core/raster.ts";
 import { coveredShare } from "../imaging/stretched-mask.ts";
 import { type Level, levelForDownsample, SCALE_TOLERANCE } from "../sources/levels.ts";
 import type { Slide } from "../sources/slide.ts";
+import { patchesOnGrid } from "./grid.ts";
 
 export interface PatchOptions {
   /** Microns per pixel of a patch. */
@@ -52,11 +53,10 @@ export function planPatches(slide: Slide, tissue: Mask, options: PatchOptions): 
   const pitch = Math.max(1, Math.round(step * downsample));
 
   const corners: Point[] = [];
-  for (let x = 0; x + footprint <= slide.width; x += pitch) {
-    for (let y = 0; y + footprint <= slide.height; y += pitch) {
-      const share = coveredShare(tissue, slide, { x, y, width: footprint, height: footprint });
-      if (share > 0 && share >= minTissue) corners.push([x, y]);
-    }
+  const region = boundsOf(slide);
+  for (const patch of patchesOnGrid({ region, footprint, size, pitch, order: "columns" })) {
+    const share = coveredShare(tissue, slide, patch);
+    if (share > 0 && share >= minTissue) corners.push([patch.x, patch.y]);
   }
   const level = levelForDownsample(slide.levels, downsample);
   return { corners, footprint, level, size, mpp: (slideMpp * footprint) / size };

@@ -1,0 +1,25 @@
+// Lists of `slide,x,y`, as NCRF and DSCSI-GAN keep their samples.
+
+import { HistoloomError } from "../core/errors.ts";
+import type { Point } from "../core/geometry.ts";
+import { readTable } from "../formats/table.ts";
+
+export interface ListedCentre {
+  /** A slide's file name, less its extension. */
+  readonly slide: string;
+  /** In level-0 pixels. */
+  readonly centre: Point;
+}
+
+/** In the file's order. A header is optional. */
+export async function readCentreList(location: string): Promise<ListedCentre[]> {
+  const isRow = (cells: readonly string[]): boolean =>
+    cells.length >= 3 && cells.slice(1, 3).every((cell) => /^\s*-?\d/.test(cell));
+  const { name, rows } = await readTable(location, ["slide", "x", "y"], { isRow });
+  return rows.map((row) => {
+    const [slide, x, y] = [row.text("slide"), row.number("x"), row.number("y")];
+    if (slide !== "" && Number.isFinite(x + y)) return { slide, centre: [x, y] };
+    const message = `${name}, line ${row.line}: the slide, x or y is missing. Give all three.`;
+    throw new HistoloomError("corrupt", message);
+  });
+}

@@ -1,0 +1,67 @@
+// The one grid that every layout of patches is planned on.
+
+import { boundsOf, expand, intersect, type Rect, type Size } from "../core/geometry.ts";
+import type { RgbImage } from "../core/raster.ts";
+import type { Slide } from "../sources/slide.ts";
+
+/** A rectangle in level-0 pixels, and the size that it is read at. */
+export interface Patch extends Rect {
+  readonly size: Size;
+}
+
+export interface GridPatch extends Patch {
+  readonly column: number;
+  readonly row: number;
+}
+
+export interface PatchGrid {
+  /** The grid starts at its top left. */
+  readonly region: Rect;
+  /** A patch's side in level-0 pixels, and once it is read. */
+  readonly footprint: number;
+  readonly size: number;
+  /** Level-0 pixels from one patch to the next. Default `footprint`. */
+  readonly pitch?: number;
+  /** What becomes of a patch that overhangs the region. Default `drop`. */
+  readonly edges?: "drop" | "keep" | "clip";
+  /** Level-0 pixels that a clipped patch gains on each of its inner sides. */
+  readonly overlap?: number;
+  /** Default `rows`: row by row. With `columns`, x varies slowest. */
+  readonly order?: "rows" | "columns";
+}
+
+export function* patchesOnGrid(grid: PatchGrid): Generator<GridPatch> {
+  const { region, footprint, size, pitch = footprint, edges = "drop", overlap = 0, order } = grid;
+  const countAlong = (length: number): number =>
+    Math.max(
+      0,
+      edges === "drop" ? Math.floor((length - footprint) / pitch) + 1 : Math.ceil(length / pitch),
+    );
+  const [columns, rows] = [countAlong(region.width), countAlong(region.height)];
+  // The slack keeps a whole number of pixels whole when the footprint is a fraction.
+  const pixelsIn = (length: number): number => Math.ceil((length * size) / footprint - 1e-6);
+  for (let i = 0; i < columns * rows; i++) {
+    const column = order === "columns" ? Math.floor(i / rows) : i % columns;
+    const row = order === "columns" ? i % rows : Math.floor(i / columns);
+    const [x, y] = [region.x + column * pitch, region.y + row * pitch];
+    const whole = { x, y, width: footprint, height: footprint };
+    const clipped = edges === "clip" ? intersect(expand(whole, overlap), region) : whole;
+    const [width, height] = [pixelsIn(clipped.width), pixelsIn(clipped.height)];
+    // A clipped patch keeps the grid's scale, so it can end within a pixel beyond the region.
+    const rect = {
+      ...clipped,
+      width: (width * footprint) / size,
+      height: (height * footprint) / size,
+    };
+    yield { ...rect, size: { width, height }, column, row };
+  }
+}
+
+/** A patch that is wanted at the scale of a stored level gets that level's own pixels. */
+export function readPatch(slide: Slide, patch: Patch): Promise<RgbImage> {
+  const { x, y, width, size } = patch;
+  const level = slide.levels.find(({ scaleX }) => Math.abs(size.width * scaleX - width) <= 0.5);
+  if (level === undefined) return slide.readResized(patch, size, { rgb: true });
+  const corner = { x: Math.round(x / level.scaleX), y: Math.round(y / level.scaleY) };
+  return slide.readLevel(level.index, { ...boundsOf(size), ...corner }, { rgb: true });
+}

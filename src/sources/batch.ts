@@ -1,0 +1,54 @@
+// What commands share that work through many files: threads, and outcomes that stop no other file.
+
+import { availableParallelism } from "node:os";
+import { checkInteger } from "../core/checks.ts";
+import { HistoloomError } from "../core/errors.ts";
+import { startWorkers, type WorkerPool } from "../core/workers.ts";
+import { loadSharp } from "../formats/images.ts";
+import { displayNameOf } from "../storage/locations.ts";
+
+export interface Pool<Task, Result> extends WorkerPool<Task, Result> {
+  readonly threads: number;
+}
+
+export interface FileFailure {
+  readonly input: string;
+  /** The cause and the remedy. */
+  readonly error: string;
+}
+
+/** Each worker holds a few hundred megabytes, so more are used only when asked for. */
+const MAX_DEFAULT_WORKERS = 8;
+
+/**
+ * Lends `work` a pool of threads. For one worker, it is `local`, on this thread.
+ *
+ * @param entry A built module whose default export does what `local` does.
+ */
+export async function withPool<Task, Result, T>(
+  entry: string,
+  local: WorkerPool<Task, Result>,
+  workers: number | undefined,
+  work: (pool: Pool<Task, Result>) => Promise<T>,
+): Promise<T> {
+  const threads = workers ?? Math.min(availableParallelism(), MAX_DEFAULT_WORKERS);
+  checkInteger("workers", threads, 1);
+  // If only workers held sharp's libraries, the last one to stop would unload them, which crashes.
+  if (threads > 1) await loadSharp();
+  const pool = threads === 1 ? local : await startWorkers<Task, Result>(entry, { threads });
+  try {
+    return await work({ threads, run: (task) => pool.run(task), close: () => pool.close() });
+  } finally {
+    await pool.close();
+  }
+}
+
+/** An expected error as one file's outcome. Any other is a fault of ours, and is thrown again. */
+export function failureOf(location: string, error: unknown): FileFailure {
+  if (!(error instanceof HistoloomError)) throw error;
+  const input = displayNameOf(location);
+  return {
+    input,
+    error: error.message.includes(input) ? error.message : `${input}: ${error.message}`,
+  };
+}
