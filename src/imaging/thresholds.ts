@@ -101,3 +101,35 @@ export function liThreshold(values: Float32Array): number {
   }
   return lowest + threshold;
 }
+
+/** How many values round to each of the levels 0 to 255. */
+export function histogramOfLevels(values: Float32Array | Uint8Array): Uint32Array {
+  const counts = new Uint32Array(BINS);
+  for (let i = 0; i < values.length; i++) counts[(values[i] + 0.5) | 0]++;
+  return counts;
+}
+
+/**
+ * Otsu's method on whole levels, for any number of classes: the highest level of each but the last.
+ * With fewer distinct levels than classes, there are fewer thresholds.
+ */
+export function otsuLevels(counts: Uint32Array, classes: number): number[] {
+  const levels = [...counts.keys()].filter((level) => counts[level] > 0);
+  const weights = cumulative(Float64Array.of(0, ...levels.map((level) => counts[level])));
+  const moments = cumulative(Float64Array.of(0, ...levels.map((level) => level * counts[level])));
+  const scoreOf = (from: number, to: number): number =>
+    (moments[to] - moments[from]) ** 2 / (weights[to] - weights[from]);
+  // For each number of leading levels, their best division into the classes so far.
+  let best = Array.from(weights, (_, end) => ({ score: scoreOf(0, end), cuts: [] as number[] }));
+  for (let made = 1; made < Math.min(classes, levels.length); made++) {
+    best = best.map((_, end, previous) => {
+      let [score, cut] = [-Infinity, 0];
+      for (let start = made; start < end; start++) {
+        const own = previous[start].score + scoreOf(start, end);
+        if (own > score) [score, cut] = [own, start];
+      }
+      return { score, cuts: [...previous[cut].cuts, levels[cut - 1]] };
+    });
+  }
+  return best[levels.length].cuts;
+}

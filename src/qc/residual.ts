@@ -1,34 +1,86 @@
 // Ink, dust and debris have colours that the two stains cannot add up to.
 
-import { checkRgb, type RgbImage } from "../core/raster.ts";
+import { checkInteger } from "../core/checks.ts";
+import { checkRgb, type Mask, type RgbImage } from "../core/raster.ts";
 import { anyChannelAtMost } from "../imaging/colour.ts";
-import { removeSmall } from "../imaging/components.ts";
-import { atLeast } from "../imaging/masks.ts";
-import { STAINS, type Staining, stainAmount } from "../imaging/stains.ts";
+import { keepMarked, removeSmall } from "../imaging/components.ts";
+import { atLeast, union } from "../imaging/masks.ts";
+import { disc, erode } from "../imaging/morphology.ts";
+import { stainAmount } from "../imaging/stains.ts";
 import { type Finding, findingWithin } from "./check.ts";
+import { matrixOf, type StainConversion, stainDeficit } from "./separation.ts";
 
-export interface ResidualOptions {
+interface CommonOptions {
   /** Default `he`. */
-  readonly staining?: Staining;
-  /** The least residual amount to flag. Default 0.005 for H&E and 0.013 for H-DAB. */
-  readonly threshold?: number;
+  readonly staining?: StainConversion;
   /** Smaller specks are taken for nuclei. Default 150 pixels. */
   readonly minArea?: number;
 }
 
-const THRESHOLDS: Readonly<Record<Staining, number>> = { he: 0.005, hdab: 0.013 };
+export interface ResidualOptions extends CommonOptions {
+  /** The least amount to flag. Default 0.005 for H&E and 0.013 for H-DAB. */
+  readonly threshold?: number;
+  /** Flag negative amounts too, though they are common in clean tissue. */
+  readonly signed?: boolean;
+  /** Which of the three amounts is tested. Default 2, the residual. */
+  readonly stain?: number;
+}
+
+/** How far each amount may fall below zero, and the residual rise above it. */
+export interface ResidualLimits {
+  readonly c1Negative: number;
+  readonly c2Negative: number;
+  readonly c3Negative: number;
+  readonly c3Positive: number;
+}
+
+export interface ResidualLimitOptions extends CommonOptions {
+  /** Those left out are the staining's own. */
+  readonly limits?: Partial<ResidualLimits>;
+  /** Spares crowded nuclei: of what passes this limit, only areas that hold such a disc are kept. */
+  readonly suppress?: {
+    readonly limit: Exclude<keyof ResidualLimits, "c3Positive">;
+    readonly radius: number;
+  };
+}
+
+const HE_LIMITS = { c1Negative: 0.02, c2Negative: 0.005, c3Negative: 0.04, c3Positive: 0.005 };
+const HDAB_LIMITS = { c1Negative: 0.09, c2Negative: 0.001, c3Negative: 0.01, c3Positive: 0.09 };
+export const NEGATIVE_LIMITS = ["c1Negative", "c2Negative", "c3Negative"] as const;
 const RESIDUAL_STAIN = 2;
 
 /** An optical density of 0.15 against a white of 240. */
 const FOREGROUND_LEVEL = 205;
 
-/** Only positive residuals count: negative ones are common in clean tissue. */
+function findingOf(image: RgbImage, candidates: Mask, minArea: number = 150): Finding {
+  const foreground = anyChannelAtMost(image, FOREGROUND_LEVEL);
+  return findingWithin(foreground, removeSmall(candidates, minArea, 4));
+}
+
+/** By one threshold on one amount. */
 export function findResidual(image: RgbImage, options: ResidualOptions = {}): Finding {
   checkRgb(image);
-  const { staining = "he", threshold = THRESHOLDS[staining], minArea = 150 } = options;
-  const candidates = atLeast(stainAmount(image, STAINS[staining], RESIDUAL_STAIN), threshold);
-  return findingWithin(
-    anyChannelAtMost(image, FOREGROUND_LEVEL),
-    removeSmall(candidates, minArea, 4),
+  const { staining = "he", stain = RESIDUAL_STAIN, signed, minArea } = options;
+  const { threshold = staining === "he" ? 0.005 : 0.013 } = options;
+  checkInteger("The stain", stain, 0, 2);
+  const candidates = (signed ? [stainAmount, stainDeficit] : [stainAmount]).map((measure) =>
+    atLeast(measure(image, matrixOf(staining), stain), threshold),
   );
+  return findingOf(image, candidates.reduce(union), minArea);
+}
+
+/** By four limits on the signed amounts, any of which flags a pixel. */
+export function findResidualByLimits(image: RgbImage, options: ResidualLimitOptions = {}): Finding {
+  checkRgb(image);
+  const { staining = "he", suppress, minArea } = options;
+  const limits = { ...(staining === "he" ? HE_LIMITS : HDAB_LIMITS), ...options.limits };
+  const matrix = matrixOf(staining);
+  const negatives = NEGATIVE_LIMITS.map((limit, stain) => {
+    const passed = atLeast(stainDeficit(image, matrix, stain), limits[limit]);
+    return suppress?.limit === limit
+      ? keepMarked(passed, erode(passed, disc(suppress.radius)))
+      : passed;
+  });
+  const positive = atLeast(stainAmount(image, matrix, RESIDUAL_STAIN), limits.c3Positive);
+  return findingOf(image, negatives.reduce(union, positive), minArea);
 }

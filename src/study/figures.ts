@@ -3,6 +3,9 @@
 import { roundTo, sum } from "../core/numbers.ts";
 import { ARTEFACTS, type SlideStatus } from "./results.ts";
 import type { SlideRow } from "./table.ts";
+import { formatArea, formatCount } from "./wording.ts";
+
+export { formatArea, formatCount, formatShare } from "./wording.ts";
 
 const STATUS_SEVERITY: Readonly<Record<SlideStatus, number>> = { failed: 20, empty: 10, done: 0 };
 
@@ -16,20 +19,11 @@ export function worstFirst(a: SlideRow, b: SlideRow): number {
   return severityOf(b) - severityOf(a);
 }
 
-const NOT_MEASURED = "–";
-
-export function formatShare(share: number | null): string {
-  return share === null ? NOT_MEASURED : `${(100 * share).toFixed(1)}%`;
-}
-
-export function formatCount(count: number | null): string {
-  return count?.toLocaleString("en") ?? NOT_MEASURED;
-}
-
-export function formatArea(mm2: number | null): string {
-  return mm2 === null
-    ? NOT_MEASURED
-    : `${mm2.toLocaleString("en", { maximumSignificantDigits: 3 })} mm²`;
+/** Such as "6 pass, 1 review, 1 fail". */
+export function formatVerdicts(rows: readonly SlideRow[]): string {
+  return ["pass", "review", "fail"]
+    .map((verdict) => `${rows.filter((row) => row.verdict === verdict).length} ${verdict}`)
+    .join(", ");
 }
 
 /** The cohort at a glance, as labels and values. */

@@ -39,14 +39,14 @@ function emptySlideMessage(name: string, inkMm2: number): string {
   return `No tissue was found in ${name}. ${remedy}`;
 }
 
-/** Neighbouring tile steps with the same tiling go together, and every other step alone. */
+/** Neighbouring tile steps with the same tiling and mask go together, and every other step alone. */
 function groupByDecode(steps: readonly Step[]): Step[][] {
   const groups: Step[][] = [];
   for (const step of steps) {
     const group = groups.at(-1);
     const [first] = group ?? [];
-    if (first && isTileStep(first) && isTileStep(step) && first.tiling === step.tiling)
-      group?.push(step);
+    const isAlike = first && isTileStep(first) && isTileStep(step) && first.tiling === step.tiling;
+    if (isAlike && first.within === step.within) group?.push(step);
     else groups.push([step]);
   }
   return groups;
@@ -97,7 +97,10 @@ async function runSteps(
   options: ProcessOptions,
 ): Promise<SlideRecord> {
   const { slide, folder } = context;
-  const stored = await folder.updateRecord({ image: metadataOf(slide) });
+  const stored = await folder.updateRecord({
+    image: metadataOf(slide),
+    limits: job.settings.limits,
+  });
   slide.requireMpp();
 
   let steps = await currentResults(stored.steps, context);

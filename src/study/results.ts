@@ -17,6 +17,7 @@ export const FILES = {
   tissue: "tissue.png",
   tissueOutline: "tissue.geojson",
   ink: "ink.png",
+  usable: "usable.png",
   patches: "patches.h5",
   tridentPatches: "patches-trident.h5",
   features: "features.h5",
@@ -61,7 +62,19 @@ export interface CellCount {
 /** What each step reports, beside its files. */
 export interface Summaries {
   tissue: { readonly areaMm2: number; readonly inkMm2: number };
-  patches: { readonly count: number; readonly mpp: number; readonly footprint: number };
+  patches: {
+    readonly count: number;
+    readonly mpp: number;
+    readonly footprint: number;
+    /** If flagged patches are dropped: how many were, and the share of the tissue that is left. */
+    readonly flagged?: number;
+    readonly usableShare?: number;
+  };
+  /** Colour differences from the two standard stains, and their sum. Null without stained tissue. */
+  staining: {
+    readonly differences: readonly [number, number] | null;
+    readonly total: number | null;
+  };
   qc: { readonly mpp: number; readonly blur: Coverage; readonly residual: Coverage };
   folds: { readonly mpp: number; readonly folds: Coverage };
   /** The count is null where the scan is too coarse to show nuclei. */
@@ -88,6 +101,15 @@ export type StepResults = { [Name in StepName]?: StepResult<Name> };
 
 export type SlideStatus = "done" | "empty" | "failed";
 
+export type Verdict = "pass" | "review" | "fail";
+
+export type QualityFigure = Artefact | "staining" | "tissue_mm2";
+
+/** A slide earns a verdict by exceeding one of its limits, or with less tissue. Null is no limit. */
+export type QualityLimits = Readonly<
+  Record<"review" | "fail", Readonly<Partial<Record<QualityFigure, number | null>>>>
+>;
+
 export interface SlideEntry {
   readonly id: string;
   /** An absolute path or an address. */
@@ -101,6 +123,8 @@ export interface SlideRecord {
   readonly error: string | null;
   readonly image: SlideMetadata | null;
   readonly steps: StepResults;
+  /** What it is judged by. Without any, the defaults. */
+  readonly limits?: QualityLimits;
 }
 
 /** The record of a slide that no run has finished. */

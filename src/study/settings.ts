@@ -1,9 +1,13 @@
 import type { Heads } from "../cells/heads.ts";
-import { checkChoice, checkPositive } from "../core/checks.ts";
+import { checkChoice, checkPositive, checkShare } from "../core/checks.ts";
+import { HistoloomError } from "../core/errors.ts";
 import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
 import { STAINS, type Staining } from "../imaging/stains.ts";
 import type { Segmenter, SegmenterOptions } from "../nuclei/segmenter.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
+import { type CheckChoices, checkChoices } from "../qc/choices.ts";
+import { ARTEFACTS, type Artefact, type QualityLimits } from "./results.ts";
+import { resolveLimits } from "./verdict.ts";
 
 const OPTIONAL_STEPS = ["patches", "nuclei", "features", "index"] as const;
 
@@ -35,6 +39,12 @@ export interface Settings {
   readonly patchStep?: number;
   /** The share of a patch that must be tissue. */
   readonly minTissue: number;
+  readonly checks: CheckChoices;
+  readonly limits: QualityLimits;
+  /** The artefacts for which a patch is left out of the patches, the features and the nuclei. */
+  readonly dropFlagged: readonly Artefact[];
+  /** The share of a patch's tissue that they may cover. */
+  readonly maxFlagged: number;
   readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
   readonly nucleiMethod: "model" | "classical";
   /** Absent if nuclei are skipped, or found by the classical method. */
@@ -44,7 +54,10 @@ export interface Settings {
 }
 
 /** The others come from trying the models. */
-export type GivenSettings = Partial<Omit<Settings, "features" | "nuclei">>;
+export interface GivenSettings extends Partial<Omit<Settings, "features" | "nuclei" | "limits">> {
+  /** Those that are left out keep their defaults. */
+  readonly limits?: Partial<QualityLimits>;
+}
 
 export function patchOptionsOf({
   patchMpp,
@@ -67,6 +80,10 @@ export function resolveSettings(given: GivenSettings): Settings {
     patchSize: given.patchSize ?? 256,
     patchStep: given.patchStep,
     minTissue: given.minTissue ?? 0.25,
+    checks: given.checks ?? {},
+    limits: resolveLimits(given.limits),
+    dropFlagged: [...new Set(given.dropFlagged)].sort(),
+    maxFlagged: given.maxFlagged ?? 0.25,
     skip: given.skip ?? [],
     nucleiMethod: given.nucleiMethod ?? "model",
   };
@@ -76,5 +93,13 @@ export function resolveSettings(given: GivenSettings): Settings {
   for (const step of settings.skip) checkChoice("A step to skip", step, OPTIONAL_STEPS);
   checkChoice("The method for nuclei", settings.nucleiMethod, ["model", "classical"]);
   checkPatchOptions(patchOptionsOf(settings));
+  checkChoices(settings.checks);
+  for (const name of settings.dropFlagged) checkChoice("An artefact to drop", name, ARTEFACTS);
+  checkShare("The flagged share of a patch", settings.maxFlagged);
+  if (settings.dropFlagged.length > 0 && settings.skip.includes("patches")) {
+    const message =
+      "Flagged patches cannot be dropped while patches are skipped. Leave out one of the two.";
+    throw new HistoloomError("invalid-argument", message);
+  }
   return settings;
 }

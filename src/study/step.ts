@@ -23,6 +23,8 @@ interface StepBase<Name extends StepName> {
   readonly version: number;
   readonly needs: readonly StepName[];
   readonly writes: readonly string[];
+  /** The file of the mask that it keeps to. Default: the tissue. */
+  readonly within?: string;
   /** The settings that its results depend on. Undefined if this run has none, and any results will do. */
   dependsOn(settings: Settings): object | undefined;
   /** Its share of a slide's time, roughly, for reports of progress. Default: very little. */
@@ -98,6 +100,7 @@ export interface PiecewiseStep<Name extends StepName = StepName, Piece = unknown
   extends StepBase<Name> {
   begin(
     context: StepContext,
+    within: Mask,
   ): Promise<Collector<Part, Summaries[Name]> & { readonly pieces: readonly Piece[] }>;
   /** Runs on a worker, for each piece. */
   work(context: WorkerContext, piece: Piece): Promise<Part>;

@@ -28,7 +28,10 @@ export async function runPiecewise(
   context: StepContext,
   dispatcher: Dispatcher,
 ): Promise<Summaries[StepName]> {
-  const collector = await step.begin(context);
+  const collector = await step.begin(
+    context,
+    await context.folder.readMask(step.within ?? FILES.tissue),
+  );
   try {
     const works = collector.pieces.map(
       (piece) => ({ kind: "work", step: step.name, piece }) as const,
@@ -46,10 +49,10 @@ export async function sweep(
   context: StepContext,
   dispatcher: Dispatcher,
 ): Promise<Summaries[StepName][]> {
-  const [{ tiling }] = steps;
+  const [{ tiling, within = FILES.tissue }] = steps;
   const names = steps.map(({ name }) => name);
   const scale = scaleOf(context.slide, tiling.mpp);
-  const tissue = shareBetweenThreads(await context.folder.readMask(FILES.tissue));
+  const tissue = shareBetweenThreads(await context.folder.readMask(within));
   const cores = coresWithTissue(tissue, scale, tiling.coreSide);
   const setups = await Promise.all(
     names.map((step) => dispatcher.perform({ kind: "prepare", step, tissue })),

@@ -5,9 +5,10 @@ import type { EncoderIdentity } from "../encoders/options.ts";
 import { slideNameOf } from "../sources/open.ts";
 import { displayNameOf, fileNameOf } from "../storage/locations.ts";
 import type { SlideEntry, SlideRecord, SlideStatus, StepResults } from "./results.ts";
+import { type Judgement, judge } from "./verdict.ts";
 
 /** A figure that was not measured is null, never zero. */
-export interface SlideRow {
+export interface SlideRow extends Judgement {
   readonly slide_id: string;
   readonly status: SlideStatus;
   /** Why the slide failed or is empty, and what to do about it. */
@@ -31,6 +32,10 @@ export interface SlideRow {
   readonly bad_tiles: number;
   readonly warnings: string | null;
   readonly path: string;
+  /** How far the two stains' colours are from the standard ones, as a sum of CIEDE2000. */
+  readonly staining: number | null;
+  /** Those that were dropped, and are not among `patches`. */
+  readonly flagged_patches: number | null;
 }
 
 export const COLUMNS: readonly (keyof SlideRow)[] = [
@@ -53,6 +58,10 @@ export const COLUMNS: readonly (keyof SlideRow)[] = [
   "bad_tiles",
   "warnings",
   "path",
+  "staining",
+  "flagged_patches",
+  "verdict",
+  "reasons",
 ];
 
 export function encoderLabelOf({ name, id }: EncoderIdentity): string {
@@ -81,7 +90,8 @@ export function rowOf(entry: SlideEntry, record: SlideRecord): SlideRow {
   const { areaMm2: area = null, inkMm2 = 0 } = steps.tissue?.summary ?? {};
   const nuclei = steps.nuclei?.summary.count ?? null;
   const badTiles = new Set(Object.values(steps).flatMap((result) => result.badTiles)).size;
-  return {
+  const analysedArea = area && area * (steps.patches?.summary.usableShare ?? 1);
+  const row = {
     slide_id: entry.id,
     status,
     error,
@@ -92,7 +102,7 @@ export function rowOf(entry: SlideEntry, record: SlideRecord): SlideRow {
     ink: area === null ? null : inkMm2 && roundTo(inkMm2 / (inkMm2 + area), 4),
     patches: steps.patches?.summary.count ?? null,
     nuclei,
-    nuclei_per_mm2: area && nuclei !== null ? Math.round(nuclei / area) : null,
+    nuclei_per_mm2: analysedArea && nuclei !== null ? Math.round(nuclei / analysedArea) : null,
     encoder: steps.features ? encoderLabelOf(steps.features.summary.encoder) : null,
     mpp: image?.mpp ? roundTo(image.mpp, 6) : null,
     mpp_origin: image?.mppOrigin ?? null,
@@ -101,5 +111,8 @@ export function rowOf(entry: SlideEntry, record: SlideRecord): SlideRow {
     bad_tiles: badTiles,
     warnings: warningsOf(entry, steps, badTiles),
     path: displayNameOf(entry.location),
+    staining: steps.staining?.summary.total ?? null,
+    flagged_patches: steps.patches?.summary.flagged ?? null,
   };
+  return { ...row, ...judge(status, row, record.limits) };
 }

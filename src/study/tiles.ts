@@ -51,6 +51,25 @@ export async function readTile(
   };
 }
 
+/** Up to `count` squares, spread evenly over the tissue. */
+export async function* sampleTiles(
+  slide: Slide,
+  tissue: Mask,
+  scale: Scale,
+  { side, count }: { readonly side: number; readonly count: number },
+): AsyncGenerator<Tile> {
+  const squares = coresWithTissue(tissue, scale, side);
+  const taken = Math.min(count, squares.length);
+  for (let i = 0; i < taken; i++)
+    yield readTile(
+      slide,
+      tissue,
+      scale,
+      squares[Math.floor(((i + 0.5) * squares.length) / taken)],
+      0,
+    );
+}
+
 /** In shared memory, a mask goes with every task without being copied. */
 export function shareBetweenThreads({ data, width, height }: Mask): Mask {
   const shared = new Uint8Array(new SharedArrayBuffer(data.length));

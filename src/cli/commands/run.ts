@@ -1,5 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { cohortTotals, formatArea, formatCount, formatShare } from "../../study/figures.ts";
+import {
+  cohortTotals,
+  formatArea,
+  formatCount,
+  formatShare,
+  formatVerdicts,
+} from "../../study/figures.ts";
+import { ARTEFACTS } from "../../study/results.ts";
 import type { RunOptions } from "../../study/run.ts";
 import type { SlideRow } from "../../study/table.ts";
 import {
@@ -19,8 +26,9 @@ import {
 } from "../options.ts";
 import { EXIT, formatPairs, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
+import { addCheckOptions, type CheckFlags, checkSettingsOf } from "../qc-options.ts";
 
-interface Flags extends CommonFlags, RunOptions {
+interface Flags extends CommonFlags, CheckFlags, RunOptions {
   readonly output: string;
 }
 
@@ -34,7 +42,8 @@ function parseOverride(text: string, earlier: Record<string, number> = {}): Reco
 function describe(row: SlideRow): string {
   const figures = `${formatArea(row.tissue_mm2)}, blur ${formatShare(row.blur)}, ${formatCount(row.nuclei)} nuclei`;
   const line = `${row.status.padEnd(7)}${row.slide_id}: ${row.error ?? figures}`;
-  return row.warnings ? `${line}\n       ${row.warnings}` : line;
+  const verdict = row.status === "done" && row.reasons && `Verdict: ${row.verdict}. ${row.reasons}`;
+  return [line, verdict, row.warnings].filter(Boolean).join("\n       ");
 }
 
 async function run(inputs: string[], flags: Flags): Promise<void> {
@@ -43,6 +52,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
   const result = await withProgress((progress) =>
     runStudy(inputs, flags.output, {
       ...flags,
+      ...checkSettingsOf(flags),
       onProgress: ({ share, slidesDone, slidesTotal }) =>
         progress.update(share, `${slidesDone} of ${slidesTotal} slides`),
       onDevice: (choice) => choice.notice && progress.say(`Using the ${describeDevice(choice)}.`),
@@ -64,6 +74,7 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
     ? [...describeEncoder(features.encoder), ["Device", describeDevice(features)] as const]
     : [];
   const next = [
+    ["Verdicts", formatVerdicts(slides)],
     ["Report", report],
     ["View", `histoloom serve ${flags.output}`],
   ] as const;
@@ -123,5 +134,20 @@ export function addRun(program: Command): void {
     .addOption(SHARED_OPTIONS.workers())
     .addOption(deviceOption())
     .addOption(numberOption("--threads <n>", "for the networks in each worker (default: 1)"));
+  addCheckOptions(command)
+    .addOption(
+      new Option(
+        "--drop-flagged [artefacts]",
+        "leave patches with these out of the patches, features and nuclei",
+      )
+        .preset(ARTEFACTS.join())
+        .argParser(parseList),
+    )
+    .addOption(
+      numberOption(
+        "--max-flagged <share>",
+        "how much of a patch's tissue they may cover (default: 0.25)",
+      ),
+    );
   addEncoderOptions(command).action(run);
 }

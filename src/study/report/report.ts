@@ -4,7 +4,15 @@ import { html, type Markup } from "../../core/html.ts";
 import { VERSION } from "../../core/package.ts";
 import { REPORT_STYLE } from "../../core/report-style.ts";
 import { plotHistogram } from "../../stats/plots.ts";
-import { cohortTotals, formatArea, formatCount, formatShare, worstFirst } from "../figures.ts";
+import {
+  cohortTotals,
+  formatArea,
+  formatCount,
+  formatShare,
+  formatVerdicts,
+  worstFirst,
+} from "../figures.ts";
+import { findOutliers, MAX_SCORE, MIN_COHORT } from "../outliers.ts";
 import { ARTEFACTS, cssColourOf, FILES, LAYERS, type Layer } from "../results.ts";
 import type { Study } from "../study.ts";
 import type { SlideRow } from "../table.ts";
@@ -18,6 +26,7 @@ const MEASURES: readonly [label: string, format: (row: SlideRow) => string][] = 
     LAYERS[artefact].label,
     (row) => formatShare(row[artefact]),
   ]),
+  ["Stain difference", (row) => row.staining?.toFixed(1) ?? "–"],
   ["Patches", (row) => formatCount(row.patches)],
   ["Nuclei", (row) => formatCount(row.nuclei)],
   ["µm per pixel", (row) => row.mpp?.toFixed(3) ?? "–"],
@@ -27,22 +36,43 @@ function swatch(layer: Layer): Markup {
   return html`<span class="swatch" style="background: ${cssColourOf(layer)}"></span>`;
 }
 
-function statusOf({ status }: SlideRow): Markup {
-  return html`<span class="status ${status}">${status}</span>`;
+const VERDICT_STYLES = { pass: "done", review: "empty", fail: "failed" } as const;
+
+/** The verdict on a slide that is done, and otherwise why it has none to speak of. */
+function statusOf({ status, verdict }: SlideRow): Markup {
+  const [style, word] =
+    status === "done" && verdict ? [VERDICT_STYLES[verdict], verdict] : [status, status];
+  return html`<span class="status ${style}">${word}</span>`;
 }
 
 function problems(rows: readonly SlideRow[]): Markup | false {
   const lines = rows
-    .filter(({ error, warnings }) => error || warnings)
+    .filter(({ error, reasons, warnings }) => error || reasons || warnings)
     .map(
       (row) => html`<tr><td>${row.slide_id}</td><td>${statusOf(row)}</td>
-        <td class="reason">${row.error ?? ""} ${row.warnings ?? ""}</td></tr>`,
+        <td class="reason">${row.error ?? row.reasons ?? ""} ${row.warnings ?? ""}</td></tr>`,
     );
   return (
     lines.length > 0 &&
     html`<h2>Needs attention</h2>
     <div class="panel scroll"><table><tr><th>Slide</th><th>Status</th><th>Reason and remedy</th></tr>${lines}</table></div>`
   );
+}
+
+function outliers(rows: readonly SlideRow[]): Markup {
+  const lines = findOutliers(rows).map(
+    ({ slideId, label, value, median, score }) =>
+      html`<tr><td>${slideId}</td><td>${label}</td><td>${value}</td><td>${median}</td><td>${score.toFixed(1)}</td></tr>`,
+  );
+  const isTooFew = rows.filter(({ status }) => status === "done").length < MIN_COHORT;
+  const summary = isTooFew
+    ? `Finding outliers takes at least ${MIN_COHORT} finished slides.`
+    : `${lines.length > 0 ? "These figures lie" : "No figure lies"} over ${MAX_SCORE} robust standard deviations from the cohort's median.`;
+  return html`<h2>Cohort outliers</h2><p class="quiet">${summary}</p>${
+    lines.length > 0 &&
+    html`<div class="panel scroll"><table class="figures">
+    <tr><th>Slide</th><th>Figure</th><th>Its value</th><th>Cohort median</th><th>Deviations</th></tr>${lines}</table></div>`
+  }`;
 }
 
 async function cohortPlots(rows: readonly SlideRow[]): Promise<Markup | false> {
@@ -91,7 +121,7 @@ async function slideCard(study: Study, row: SlideRow): Promise<Markup> {
       html`<div><dt>${swatch(layer)}${LAYERS[layer].label}</dt><dd>${formatShare(row[layer])}</dd></div>`,
   );
   return html`<article class="panel">
-    <h3>${row.slide_id} ${row.status !== "done" && statusOf(row)}</h3>
+    <h3>${row.slide_id} ${statusOf(row)}</h3>
     <div class="pictures">${await picture(FILES.thumbnail, "Thumbnail")}${await picture(FILES.qcPicture, "Tissue and artefacts")}</div>
     <dl>${shares}</dl>
   </article>`;
@@ -121,7 +151,7 @@ function table(rows: readonly SlideRow[]): Markup {
 
 export async function renderReport(study: Study, rows: readonly SlideRow[]): Promise<string> {
   const ranked = rows.toSorted(worstFirst);
-  const totals = cohortTotals(rows).map(
+  const totals = [...cohortTotals(rows), ["Verdicts", formatVerdicts(rows)]].map(
     ([label, value]) => html`<div><dt>${label}</dt><dd>${value}</dd></div>`,
   );
   return html`<!doctype html>
@@ -137,6 +167,7 @@ export async function renderReport(study: Study, rows: readonly SlideRow[]): Pro
   <p class="quiet">Made by Histoloom ${VERSION}. For research, not for clinical use.</p>
   <dl class="panel totals">${totals}</dl>
   ${problems(ranked)}
+  ${outliers(rows)}
   ${await cohortPlots(rows)}
   ${await slideCards(study, ranked)}
   ${table(ranked)}

@@ -4,11 +4,11 @@ import { type Encoder, openEncoder } from "../../encoders/encoder.ts";
 import { DEFAULT_ENCODER } from "../../encoders/options.ts";
 import { beginHdf5, encodeHdf5 } from "../../formats/hdf5.ts";
 import { beginTorchTensor } from "../../formats/torch/write.ts";
-import { planPatches } from "../../patches/plan.ts";
 import { tridentCoords, tridentFolderOf } from "../../patches/trident.ts";
 import { FILES } from "../results.ts";
 import { type FeatureSettings, patchOptionsOf } from "../settings.ts";
 import type { PiecewiseStep } from "../step.ts";
+import { planStudyPatches } from "./patches.ts";
 
 const PATCHES_PER_PIECE = 32;
 
@@ -20,10 +20,11 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
   dependsOn: ({ features }) => features && { encoder: features.identity.id },
   effort: ({ features }) => (features?.identity.name === DEFAULT_ENCODER ? 0.5 : 10),
 
-  async begin({ slide, slideId, folder, settings }) {
+  async begin(context) {
+    const { slide, slideId, folder, settings } = context;
     const { identity } = settings.features as FeatureSettings;
     const options = patchOptionsOf(settings);
-    const plan = planPatches(slide, await folder.readMask(FILES.tissue), options);
+    const plan = await planStudyPatches(context);
     const patches = plan.corners.map(([x, y]) => ({
       x,
       y,

@@ -6,11 +6,10 @@ import { valuesUnder } from "../../imaging/thresholds.ts";
 import { findNuclei, haematoxylinOf, nucleusThreshold } from "../../nuclei/classical.ts";
 import type { NucleiPart } from "../nuclei-store.ts";
 import type { SweepContext, Tile, TileStep } from "../step.ts";
-import { CELL_TILING, coresWithTissue, readTile } from "../tiles.ts";
+import { CELL_TILING, sampleTiles } from "../tiles.ts";
 import { collectNuclei, NUCLEI_STEP, outlineNuclei, showsNuclei } from "./nuclei-parts.ts";
 
-const SAMPLE_SIDE = 128;
-const MAX_SAMPLES = 128;
+const SAMPLE = { side: 128, count: 128 };
 
 /** One threshold for the slide, from squares spread evenly over its tissue. */
 async function sampleThreshold({
@@ -18,13 +17,9 @@ async function sampleThreshold({
   scale,
   tissue,
 }: SweepContext): Promise<number | undefined> {
-  const squares = coresWithTissue(tissue, scale, SAMPLE_SIDE);
-  const count = Math.min(MAX_SAMPLES, squares.length);
-  const values = new Float32Array(count * SAMPLE_SIDE ** 2);
+  const values = new Float32Array(SAMPLE.count * SAMPLE.side ** 2);
   let filled = 0;
-  for (let i = 0; i < count; i++) {
-    const square = squares[Math.floor(((i + 0.5) * squares.length) / count)];
-    const tile = await readTile(slide, tissue, scale, square, 0);
+  for await (const tile of sampleTiles(slide, tissue, scale, SAMPLE)) {
     const sample = valuesUnder(haematoxylinOf(tile.image), tile.tissue);
     values.set(sample, filled);
     filled += sample.length;

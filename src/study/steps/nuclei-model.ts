@@ -9,7 +9,6 @@ import { openSegmenter } from "../../nuclei/segmenter.ts";
 import { coresOf, segmentTile } from "../../nuclei/slide.ts";
 import { typeNuclei } from "../cell-types.ts";
 import type { NucleiPart } from "../nuclei-store.ts";
-import { FILES } from "../results.ts";
 import type { NucleiSettings } from "../settings.ts";
 import type { PiecewiseStep } from "../step.ts";
 import { shareBetweenThreads } from "../tiles.ts";
@@ -36,10 +35,10 @@ export const modelNucleiStep: PiecewiseStep<
     nuclei && { method: "model", model: nuclei.id, heads: nuclei.heads?.id },
   effort: () => 8,
 
-  async begin(context) {
-    const { slide, folder, settings } = context;
+  async begin(context, within) {
+    const { slide, settings } = context;
     const { mpp, heads } = settings.nuclei as NucleiSettings;
-    const tissue = shareBetweenThreads(await folder.readMask(FILES.tissue));
+    const tissue = shareBetweenThreads(within);
     const cores = showsNuclei(slide.requireMpp()) ? coresOf(slide, mpp, tissue) : [];
     return {
       ...(await collectNuclei(context, { mpp, classes: heads?.classes })),

@@ -1,26 +1,29 @@
-import type { Staining } from "../../imaging/stains.ts";
-import { findBlur } from "../../qc/blur.ts";
-import { findResidual } from "../../qc/residual.ts";
+import { findBlurBy, findResidualBy } from "../../qc/choices.ts";
 import { FILES } from "../results.ts";
+import type { Settings } from "../settings.ts";
 import type { TileStep } from "../step.ts";
 import { CELL_TILING } from "../tiles.ts";
 import { findingInCore, SlideFinding, type TileFinding } from "./findings.ts";
 
-export const qcStep: TileStep<"qc", Staining, Record<"blur" | "residual", TileFinding>> = {
+type Setup = Pick<Settings, "staining" | "checks">;
+
+export const qcStep: TileStep<"qc", Setup, Record<"blur" | "residual", TileFinding>> = {
   name: "qc",
   version: 1,
   needs: ["tissue"],
   writes: [FILES.blur, FILES.residual],
-  dependsOn: ({ staining }) => ({ staining }),
+  dependsOn: ({ staining, checks }) => ({ staining, ...checks }),
   effort: () => 0.4,
   tiling: CELL_TILING,
 
-  prepare: async ({ settings }) => settings.staining,
+  prepare: async ({ settings: { staining, checks } }) => ({ staining, checks }),
 
-  analyse: (tile, staining) => ({
-    blur: findingInCore(findBlur(tile.image, { mpp: tile.mpp }), tile),
-    residual: findingInCore(findResidual(tile.image, { staining }), tile),
-  }),
+  analyse(tile, { staining, checks }) {
+    const { image, mpp } = tile;
+    const blur = findBlurBy(checks.blur, image, mpp);
+    const residual = findResidualBy(checks.residual, image, staining);
+    return { blur: findingInCore(blur, tile), residual: findingInCore(residual, tile) };
+  },
 
   async collect({ folder, scale, tissue }) {
     const blur = new SlideFinding(tissue);
