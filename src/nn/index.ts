@@ -1,6 +1,13 @@
 // The public `nn` namespace. Whatever is exported here must keep working in every later release.
 
-export { jitterStain, randomView, type View, viewImage, viewLabels } from "../imaging/augment.ts";
+export {
+  jitterStain,
+  jitterStainAmounts,
+  randomView,
+  type View,
+  viewImage,
+  viewLabels,
+} from "../imaging/augment.ts";
 export type { Backbone } from "./backbones/backbone.ts";
 export { BACKBONES } from "./backbones/catalogue.ts";
 export { type LightOptions, lightBackbone } from "./backbones/light.ts";

@@ -2,7 +2,11 @@
 
 import type { RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
+import { preprocess } from "../encoders/encoder.ts";
+import { batchSizeOn } from "../encoders/model.ts";
 import { IMAGENET } from "../encoders/options.ts";
+import { resize } from "../imaging/resample.ts";
+import type { DeviceChoice } from "../nn/devices.ts";
 import type { Dim } from "../nn/dimensions.ts";
 import type { Value, ValueSpec } from "../nn/graph.ts";
 import { add, cast, mul } from "../nn/ops/arithmetic.ts";
@@ -10,6 +14,10 @@ import { transpose } from "../nn/ops/shapes.ts";
 
 export function pixelsSpec(height: Dim, width: Dim = height): ValueSpec {
   return { shape: [height, width, 3], type: "uint8" };
+}
+
+export function batchSizeFor(choice: DeviceChoice, most: number): number {
+  return choice.device === "cpu" ? Math.min(most, batchSizeOn(choice)) : most;
 }
 
 /** A batch of images of one size. */
@@ -39,4 +47,16 @@ export function imageNetInput(images: Value): Value {
     ),
     byChannel((c) => -mean[c] / std[c]),
   );
+}
+
+export function fitSquare(image: RgbImage, side: number): RgbImage {
+  return image.width === side && image.height === side
+    ? image
+    : resize(image, { width: side, height: side }, "triangle");
+}
+
+/** One image as a training takes it: 3 × side × side, from 0 to 1. */
+export function planesFrom(image: RgbImage, side: number): Tensor {
+  const { data } = preprocess([image], { inputSize: side, mean: [0, 0, 0], std: [1, 1, 1] });
+  return { data, shape: [3, side, side] };
 }

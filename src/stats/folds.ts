@@ -35,3 +35,20 @@ export function assignFolds(members: readonly FoldMember[], count: number, seed:
   const foldOf = new Map(groups.map((group, i) => [group, i % count]));
   return members.map(({ group }) => foldOf.get(group) as number);
 }
+
+/** Which members to hold out: whole groups, from each stratum in proportion, until they make up `share`. */
+export function holdOut(members: readonly FoldMember[], share: number, seed: number): boolean[] {
+  const queue = shuffledStrata(members, Random.stream(seed, "holdout"))
+    .flatMap((groups) => groups.map((group, i) => ({ group, turn: (i + 0.5) / groups.length })))
+    .sort((a, b) => a.turn - b.turn);
+  const byGroup = groupBy(members, ({ group }) => group);
+  const held = new Set<string>();
+  let count = 0;
+  for (const { group } of queue) {
+    // The slack absorbs the rounding of a product such as 0.2 × 15.
+    if (count >= share * members.length - 1e-9) break;
+    held.add(group);
+    count += byGroup.get(group)?.length ?? 0;
+  }
+  return members.map(({ group }) => held.has(group));
+}

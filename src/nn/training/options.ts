@@ -59,6 +59,9 @@ export interface TrainOptions extends DeviceOptions {
   onProgress?(progress: TrainingProgress): void;
 }
 
+/** What a caller may set without changing what is learned. */
+export type TrainingControls = Pick<TrainOptions, "device" | "threads" | "signal" | "onProgress">;
+
 export function checkTrainOptions(options: TrainOptions): void {
   const { steps, maxMinutes, seed = 0, select } = options;
   if (steps === undefined && maxMinutes === undefined) {

@@ -69,7 +69,7 @@ function encode(images: Value, scope: Scope, spec: EncoderDecoderSpec): Value[] 
 
 /** What the memory stores of each patch. */
 export function embeddingOf(images: Value, scope: Scope, spec: EncoderDecoderSpec): Value {
-  return embed(deepest(encode(images, scope, spec)), scope.at("memory"), spec.memory as MemorySpec);
+  return embed(deepest(encode(images, scope, spec)), scope, spec.memory as MemorySpec);
 }
 
 export interface PatchBatch extends Partial<Neighbours> {
@@ -90,8 +90,7 @@ export function encoderDecoder(
   const { decode, headKernel } = DECODERS[spec.decoder];
   const maps = encode(images, scope, spec);
   const own = deepest(maps);
-  const recalled =
-    spec.memory && recollect(own, batch as Neighbours, scope.at("memory"), spec.memory);
+  const recalled = spec.memory && recollect(own, batch as Neighbours, scope, spec.memory);
   const top =
     recalled && trust ? add(own, mul(sub(recalled.fused, own), trust)) : (recalled?.fused ?? own);
   const width = (published: number): number => Math.ceil(published * spec.decoderWidth);

@@ -64,7 +64,7 @@ function sidesOf({
   return Number.isInteger(current) && sides.every((own) => own > 0) ? sides : undefined;
 }
 
-function fits(spec: HookNetSpec): boolean {
+export function fitsHookNet(spec: HookNetSpec): boolean {
   const sides = sidesOf(spec);
   const spare = sides ? sides[spec.hook[0]] - sides[spec.hook[1] + 1] : -1;
   return sides !== undefined && (spec.merge === "none" || (spare >= 0 && spare % 2 === 0));
@@ -95,9 +95,9 @@ export function checkHookNet(spec: HookNetSpec): void {
       `hook_indexes [${from}, ${to}] need a context ${joinedRatio} times as coarse as the target, but the resolutions make it ${contextRatio}. ${remedy}`,
     );
   }
-  if (fits(spec)) return;
+  if (fitsHookNet(spec)) return;
   const larger = Array.from({ length: 2 ** (depth + 6) }, (_, i) => side + i).find((other) =>
-    fits({ ...spec, side: other }),
+    fitsHookNet({ ...spec, side: other }),
   );
   const remedy = larger
     ? `The next that fits is ${larger}.`

@@ -129,11 +129,12 @@ export interface Recollection {
 export function recollect(
   map: Value,
   window: Neighbours,
-  scope: Scope,
+  root: Scope,
   spec: MemorySpec,
 ): Recollection {
   const [batch, , ...size] = map.shape;
-  const own = reshape(embed(map, scope, spec), [batch, 1, -1]);
+  const own = reshape(embed(map, root, spec), [batch, 1, -1]);
+  const scope = root.at("memory");
   const { output, weights } = spec.transformer
     ? { output: transform(own, window, scope, spec), weights: undefined }
     : attendOnce(own, window, scope, spec);

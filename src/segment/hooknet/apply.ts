@@ -1,0 +1,138 @@
+// HookNet on whole slides, with its own parameter file and its own outputs.
+
+import { join } from "node:path";
+import { stringify } from "yaml";
+import { areaOf, boundsOf } from "../../core/geometry.ts";
+import { createMask, type Mask } from "../../core/raster.ts";
+import type { DeviceOptions } from "../../nn/devices.ts";
+import { findImages } from "../../sources/image-files.ts";
+import { slideNameOf, withSlide } from "../../sources/open.ts";
+import type { Slide } from "../../sources/slide.ts";
+import { writeAtomically } from "../../storage/atomic.ts";
+import { displayNameOf } from "../../storage/locations.ts";
+import { type ModelCard, readModelFile } from "../card.ts";
+import { findRegion, labelSlide } from "../label-slide.ts";
+import { withSlideModel } from "../model.ts";
+import { checkHookNet, fitsHookNet, type HookNetSpec } from "../networks/hooknet.ts";
+import { type Segmented, writeLabelPyramid } from "../outputs.ts";
+import { findPairs } from "../pairs.ts";
+import { asFailure } from "../predict.ts";
+import { invalidSetting, readSettings, type SettingsSource } from "../settings.ts";
+import { extentAt } from "../slides.ts";
+import { APPLYING_KEYS } from "./config.ts";
+
+export interface HookNetApplyOptions extends DeviceOptions {
+  readonly signal?: AbortSignal;
+  onProgress?(share: number): void;
+}
+
+export type HookNetResult = { readonly image: string } & (
+  | { readonly prediction: string; readonly score?: Readonly<Record<number, number>> }
+  | { readonly error: string }
+);
+
+/** Without padding any side gives the same answer, and a large one wastes less on its margins. */
+const USUAL_SIDE = 1244;
+const SCORE_DOWNSAMPLE = 32;
+const MAX_MASK_PIXELS = 4096 ** 2;
+
+/** @param ratio The slide's pixels along one of the mask's. At 0 the mask is stretched over the slide. */
+function readRegion(location: string, slide: Slide, ratio: number): Promise<Mask> {
+  return withSlide(location, {}, async (mask) => {
+    const size = ratio > 0 ? extentAt(slide, ratio) : mask;
+    if (
+      Math.abs(mask.width / mask.height / (slide.width / slide.height) - 1) > 0.05 ||
+      Math.abs(size.width / mask.width - 1) > 0.05
+    )
+      throw invalidSetting(
+        `The mask ${mask.name} is ${mask.width}×${mask.height}, which does not fit ${slide.name} at ${slide.width}×${slide.height}. Check the mask and mask_ratio.`,
+      );
+    const step = Math.ceil(Math.sqrt(areaOf(size) / MAX_MASK_PIXELS));
+    const { data, channels, ...reduced } = await mask.readScaled(
+      step,
+      boundsOf(extentAt(size, step)),
+    );
+    const region = createMask(reduced);
+    for (let i = 0; i < region.data.length; i++) region.data[i] = data[i * channels] ? 1 : 0;
+    return region;
+  });
+}
+
+/** The pixels of each value. */
+function scoreOf({ slide, map, classes }: Segmented): Record<number, number> {
+  const downsample = SCORE_DOWNSAMPLE * map.downsample;
+  const score: Record<number, number> = {};
+  for (const value of map.readWhole(extentAt(slide, downsample), downsample, [
+    0,
+    ...classes.map(({ id }) => id),
+  ]).data)
+    score[value] = (score[value] ?? 0) + 1;
+  return score;
+}
+
+/** The model keeps its own layers, but may be run on larger tiles or at another scale. */
+function adapt(
+  card: ModelCard,
+  side: number | undefined,
+  resolutions: readonly number[] | undefined,
+): ModelCard {
+  const own = card.network as HookNetSpec;
+  const usual =
+    own.padding === "valid" && fitsHookNet({ ...own, side: USUAL_SIDE }) ? USUAL_SIDE : own.side;
+  const network = {
+    ...own,
+    side: side ?? usual,
+    contextRatio: resolutions ? resolutions[1] / resolutions[0] : own.contextRatio,
+  };
+  checkHookNet(network);
+  return { ...card, network, mpp: resolutions?.[0] ?? card.mpp };
+}
+
+/** Writes `<slide>_hooknet.tif` at the target's resolution. One bad slide stops no other. */
+export async function applyHookNet(
+  source: SettingsSource,
+  options: HookNetApplyOptions = {},
+): Promise<HookNetResult[]> {
+  const config = await readSettings(source, APPLYING_KEYS);
+  const { card, weights } = await readModelFile(config.weights_path);
+  if (card.network.kind !== "hooknet")
+    throw invalidSetting(`${config.weights_path} is no HookNet. Use segment predict.`);
+  const pairs = config.mask_path
+    ? await findPairs(config.image_path, config.mask_path)
+    : (await findImages([config.image_path])).map((image) => ({ image, truth: undefined }));
+  const file = { card: adapt(card, config.input_shape?.[0], config.resolutions), weights };
+  return withSlideModel(file, { threads: config.cpus, ...options }, async (model) => {
+    const results: HookNetResult[] = [];
+    for (const { image, truth: mask } of pairs) {
+      const stem = join(config.output_path, slideNameOf(image));
+      const prediction = `${stem}_hooknet.tif`;
+      const outcome = await withSlide(image, { mpp: config.mpp }, async (slide) => {
+        slide.requireMpp();
+        const labeller = model.labellerFor(slide);
+        const map = await labelSlide(slide, labeller, {
+          downsample: labeller.downsample,
+          region: await (mask ? readRegion(mask, slide, config.mask_ratio) : findRegion(slide)),
+          signal: options.signal,
+          onProgress: (share) => options.onProgress?.((results.length + share) / pairs.length),
+        });
+        const segmented = { slide, map, classes: model.classes };
+        await writeLabelPyramid(prediction, segmented, map.downsample, { signal: options.signal });
+        if (!config.calc_score) return { prediction };
+        const score = scoreOf(segmented);
+        const counts = new Map(
+          Object.entries(score).map(([value, count]) => [Number(value), count]),
+        );
+        const record = {
+          image_path: slide.name,
+          mask_path: mask ? displayNameOf(mask) : null,
+          prediction_path: prediction,
+          score: counts,
+        };
+        await writeAtomically(`${stem}_output.yml`, stringify(record));
+        return { prediction, score };
+      }).catch(asFailure);
+      results.push({ image: displayNameOf(image), ...outcome });
+    }
+    return results;
+  });
+}

@@ -1,0 +1,215 @@
+// A first look at every mask, which settles the classes and finds the faults before any training.
+
+import { dirname } from "node:path";
+import { classesOf } from "../annotations/label-map.ts";
+import { type Annotation, classColours } from "../annotations/model.ts";
+import { HistoloomError } from "../core/errors.ts";
+import { areaOf, boundsOf, type Point, type Size } from "../core/geometry.ts";
+import { range } from "../core/groups.ts";
+import type { Labels } from "../core/raster.ts";
+import { listSome } from "../core/words.ts";
+import { withSlide } from "../sources/open.ts";
+import type { Slide } from "../sources/slide.ts";
+import { displayNameOf } from "../storage/locations.ts";
+import {
+  type ClassNames,
+  type Coding,
+  checkKnownValues,
+  describeClasses,
+  encodeClasses,
+  MAX_CLASS_ID,
+  type Painting,
+  readClassNames,
+  type TissueClass,
+  UNLABELLED,
+  valuesIn,
+} from "./classes.ts";
+import type { Pair } from "./pairs.ts";
+import { extentAt } from "./slides.ts";
+import { annotationEndingOf, openTruth, readAnnotationsOf, type Truth } from "./truth.ts";
+
+export interface LabelOptions {
+  /** Microns per pixel, for files that record none. */
+  readonly mpp?: number;
+  /** A JSON file of class names and their values. */
+  readonly labelMap?: string;
+  /** Mask values that nothing is learned from. */
+  readonly ignore?: readonly number[];
+  /** Take every value above 0 for one class. Default: only where the masks plainly number objects. */
+  readonly binary?: boolean;
+  /** What lies outside annotations. Default: background if they have one class, else ignored. */
+  readonly unannotated?: "background" | "ignore";
+  readonly signal?: AbortSignal;
+  onWarning?(warning: string): void;
+}
+
+/** Of one class in one image, in level-0 pixels. */
+export interface Presence {
+  area: number;
+  /** The length of its borders with other classes. */
+  border: number;
+  /** Spread evenly over it. */
+  readonly points: Point[];
+}
+
+export interface LabelledSlide extends Pair, Size {
+  readonly mpp: number | undefined;
+  /** For each class. */
+  readonly presence: readonly Presence[];
+}
+
+export interface LabelledSet {
+  readonly slides: readonly LabelledSlide[];
+  readonly classes: readonly TissueClass[];
+  readonly coding: Coding;
+}
+
+const SURVEY_PIXELS = 2048 ** 2;
+const POINTS_PER_CLASS = 256;
+/** With fewer, values from 1 up without a gap could well be classes. */
+const MIN_NUMBERED_OBJECTS = 8;
+const MAX_CLASSES = 64;
+
+export async function withTruth<T>(
+  { image, truth: location, mpp }: Pair & { readonly mpp?: number },
+  painting: Painting,
+  work: (slide: Slide, truth: Truth) => Promise<T>,
+): Promise<T> {
+  return withSlide(image, { mpp }, async (slide) => {
+    const truth = await openTruth(slide, location, painting);
+    return work(slide, truth).finally(truth.close);
+  });
+}
+
+function presenceOf({ data, width }: Labels, classes: number, downsample: number): Presence[] {
+  const [areas, borders, seen] = range(3).map(() => new Float64Array(classes));
+  const meet = (a: number, b: number): void => {
+    if (a === b || !(b >= 0)) return;
+    borders[a]++;
+    borders[b]++;
+  };
+  for (let i = 0; i < data.length; i++) {
+    if (data[i] < 0) continue;
+    areas[data[i]]++;
+    if (i % width > 0) meet(data[i], data[i - 1]);
+    if (i >= width) meet(data[i], data[i - width]);
+  }
+  const points = range(classes).map((): Point[] => []);
+  for (let i = 0; i < data.length; i++) {
+    const label = data[i];
+    // The golden ratio keeps the picks from lining up in a few columns.
+    const due =
+      label < 0 ? Infinity : points[label].length + ((points[label].length * 0.618034) % 1);
+    if (label >= 0 && (++seen[label] * POINTS_PER_CLASS) / areas[label] > due)
+      points[label].push([
+        ((i % width) + 0.5) * downsample,
+        (Math.floor(i / width) + 0.5) * downsample,
+      ]);
+  }
+  return points.map((own, label) => ({
+    area: areas[label] * downsample ** 2,
+    border: borders[label] * downsample,
+    points: own,
+  }));
+}
+
+async function readOverview(slide: Slide, truth: Truth): Promise<[Labels, downsample: number]> {
+  const downsample = Math.ceil(Math.sqrt(areaOf(slide) / SURVEY_PIXELS));
+  return [await truth.read(downsample, boundsOf(extentAt(slide, downsample))), downsample];
+}
+
+/** Instance masks count from 1 without a gap, each to its own end. */
+function numbersObjects(valueLists: readonly (readonly number[])[]): boolean {
+  const lists = valueLists.map((values) => values.filter((value) => value > 0));
+  const ends = lists.map((values) => values.reduce((a, b) => Math.max(a, b), 0));
+  const isGapless = lists.every(({ length }, i) => length >= 0.9 * ends[i]);
+  return isGapless && new Set(ends).size > 2 && ends.some((end) => end >= MIN_NUMBERED_OBJECTS);
+}
+
+function paintingOf(
+  annotations: readonly Annotation[],
+  names: ClassNames | undefined,
+  { unannotated }: LabelOptions,
+): Painting {
+  const drawn = classesOf(annotations);
+  const values = Object.fromEntries(
+    names
+      ? [...names].map(([value, name]) => [name, Math.max(UNLABELLED, value)])
+      : drawn.map((name, i) => [name, i + 1]),
+  );
+  const unknown = drawn.filter((name) => !Object.hasOwn(values, name));
+  if (unknown.length > 0)
+    throw new HistoloomError(
+      "invalid-argument",
+      `The label map lacks the annotated classes ${listSome(unknown)}. Add them, with -1 for those to ignore.`,
+    );
+  const isRest = unannotated ? unannotated === "background" : drawn.length === 1;
+  return { values, background: isRest ? 0 : UNLABELLED };
+}
+
+function checkIds(ids: readonly number[], truths: string): void {
+  const refuse = (problem: string): never => {
+    throw new HistoloomError(
+      "invalid-argument",
+      `The labels in ${displayNameOf(truths)} ${problem}`,
+    );
+  };
+  if (ids.length < 2)
+    refuse(
+      `have ${ids.length === 0 ? "no class" : `only the value ${ids[0]}`}. Training needs two classes or more.`,
+    );
+  if (ids.length > MAX_CLASSES || ids.some((id) => id > MAX_CLASS_ID))
+    refuse(
+      `have ${ids.length} values, up to ${ids.at(-1)}, and at most ${MAX_CLASSES} classes from 0 to ${MAX_CLASS_ID} can be learned. If they number objects, give --binary. If they are JPEGs, save them again without loss.`,
+    );
+}
+
+export async function surveyLabels(
+  found: readonly Pair[],
+  options: LabelOptions,
+): Promise<LabelledSet> {
+  const { mpp, signal, ignore: ignored = [] } = options;
+  const pairs = found.map((pair) => ({ ...pair, mpp }));
+  const given = options.labelMap ? await readClassNames(options.labelMap) : undefined;
+  const drawn: (readonly Annotation[])[] = [];
+  for (const { image, truth } of pairs.filter((pair) => annotationEndingOf(pair.truth)))
+    drawn.push(await withSlide(image, {}, (slide) => readAnnotationsOf(slide, truth)));
+  const annotations = drawn.flat();
+  const painting = paintingOf(annotations, given, options);
+  const names = given ?? new Map(Object.entries(painting.values).map(([name, id]) => [id, name]));
+
+  const valueLists: number[][] = [];
+  for (const pair of pairs) {
+    signal?.throwIfAborted();
+    const [{ data }] = await withTruth(pair, painting, readOverview);
+    const values = valuesIn(data).filter((value) => value >= 0 && !ignored.includes(value));
+    if (given && !options.binary && !annotationEndingOf(pair.truth))
+      checkKnownValues(pair.truth, values, given);
+    valueLists.push(values);
+  }
+  const isBinary = options.binary ?? (names.size === 0 && numbersObjects(valueLists));
+  if (isBinary && !options.binary)
+    options.onWarning?.(
+      "The masks seem to number objects, so all of those are one class. If the numbers are classes, give --no-binary.",
+    );
+  const colourOf = classColours(annotations);
+  const classes = describeClasses(
+    valueLists.flat().map((value) => (isBinary ? Math.min(value, 1) : value)),
+    names,
+  ).map((one) =>
+    classesOf(annotations).includes(one.name) ? { ...one, colour: colourOf(one.name) } : one,
+  );
+  const coding = { painting, isBinary, ignored, ids: classes.map(({ id }) => id) };
+  checkIds(coding.ids, dirname(found[0].truth));
+
+  const slides: LabelledSlide[] = [];
+  for (const pair of pairs) {
+    signal?.throwIfAborted();
+    await withTruth(pair, painting, async (slide, truth) => {
+      const [labels, downsample] = await readOverview(slide, truth);
+      const presence = presenceOf(encodeClasses(labels, coding), classes.length, downsample);
+      slides.push({ ...pair, width: slide.width, height: slide.height, mpp: slide.mpp, presence });
+    });
+  }
+  return { slides, classes, coding };
+}

@@ -1,0 +1,163 @@
+// How each kind of network is shown a slide.
+
+import {
+  boundsOf,
+  expand,
+  intersect,
+  type Rect,
+  relativeTo,
+  scalePoint,
+} from "../core/geometry.ts";
+import type { RgbImage } from "../core/raster.ts";
+import type { Tensor } from "../core/tensor.ts";
+import type { Value, ValueSpec } from "../nn/graph.ts";
+import type { Network } from "../nn/network.ts";
+import type { Program } from "../nn/program.ts";
+import { cropMirrored } from "../nuclei/tiled-maps.ts";
+import type { Slide } from "../sources/slide.ts";
+import type { Labeller } from "./label-slide.ts";
+import { Memory, windowsOf } from "./memory.ts";
+import { COMPACT, type CompactSpec, compactNetwork } from "./networks/compact.ts";
+import {
+  type EncoderDecoderSpec,
+  embeddingOf,
+  encoderDecoder,
+} from "./networks/encoder-decoder.ts";
+import { type HookNetSpec, hookNet, outputSideOf } from "./networks/hooknet.ts";
+import { placesOf } from "./networks/memory-attention.ts";
+import { pixelsSpec, planar, stackPixels } from "./pixels.ts";
+import { extentAt, windowAround } from "./slides.ts";
+
+/** The networks that a model needs, and what it does with them once they are loaded. */
+export interface Inference {
+  readonly networks: readonly Network[];
+  labeller(programs: readonly Program[], slide: Slide, downsample: number): Labeller;
+}
+
+const COMPACT_TILE = 1024;
+/** The share of a patch's side, at each edge, that is seen but left to its neighbour. */
+const PATCH_MARGIN = 1 / 8;
+const HOOKNET_PITCH = 64;
+
+/** Beyond its edges, the slide continues as in a mirror. */
+async function readMirrored(slide: Slide, downsample: number, window: Rect): Promise<RgbImage> {
+  const inside = intersect(window, boundsOf(extentAt(slide, downsample)));
+  const pixels = await slide.readScaled(downsample, inside, { rgb: true });
+  const isWhole = inside.width === window.width && inside.height === window.height;
+  return isWhole ? pixels : cropMirrored(pixels, relativeTo(window, inside));
+}
+
+export function compactInference(
+  spec: CompactSpec,
+  classes: number,
+  tileSide: number = COMPACT_TILE,
+): Inference {
+  const roundUp = (pixels: number): number => COMPACT.stride * Math.ceil(pixels / COMPACT.stride);
+  const network: Network = {
+    inputs: { pixels: pixelsSpec("height", "width") },
+    forward: ({ pixels }, scope) => ({
+      logits: compactNetwork(planar(pixels), scope, spec, classes),
+    }),
+  };
+  return {
+    networks: [network],
+    labeller: ([program], slide, downsample) => ({
+      downsample,
+      tileSide,
+      async score(tile) {
+        const seen = intersect(expand(tile, COMPACT.reach), boundsOf(extentAt(slide, downsample)));
+        const window = { ...seen, width: roundUp(seen.width), height: roundUp(seen.height) };
+        const pixels = stackPixels([await readMirrored(slide, downsample, window)]);
+        const { logits } = await program.run({ pixels });
+        return { logits: logits as Tensor, origin: [window.x, window.y], cell: COMPACT.cell };
+      },
+    }),
+  };
+}
+
+/** The inputs that a memory adds to a patch's. */
+export function memoryInputs({ memory }: EncoderDecoderSpec): Record<string, ValueSpec> {
+  if (!memory) return {};
+  const places = placesOf(memory);
+  return { neighbours: { shape: [places, memory.embeddingWidth] }, visible: { shape: [places] } };
+}
+
+export function embeddingNetwork(spec: EncoderDecoderSpec): Network {
+  return {
+    inputs: { pixels: pixelsSpec(spec.side) },
+    forward: ({ pixels }, scope) => ({ embeddings: embeddingOf(planar(pixels), scope, spec) }),
+  };
+}
+
+export function patchInference(spec: EncoderDecoderSpec, classes: number): Inference {
+  const { side, memory: memorySpec } = spec;
+  const network: Network = {
+    inputs: { pixels: pixelsSpec(side), ...memoryInputs(spec) },
+    forward: ({ pixels, ...window }, scope) => ({
+      logits: encoderDecoder({ images: planar(pixels), ...window }, scope, spec, classes).logits,
+    }),
+  };
+  // A memory is of whole patches on one grid, so its patches cannot overlap.
+  const margin = memorySpec ? 0 : side * PATCH_MARGIN;
+  return {
+    networks: memorySpec ? [network, embeddingNetwork(spec)] : [network],
+    labeller([program, embedder], slide, downsample) {
+      const memory = new Memory();
+      const read = async ({ x, y }: Rect): Promise<Tensor<Uint8Array>> =>
+        stackPixels([
+          await readMirrored(slide, downsample, {
+            x: x - margin,
+            y: y - margin,
+            width: side,
+            height: side,
+          }),
+        ]);
+      return {
+        downsample,
+        tileSide: side - 2 * margin,
+        survey:
+          memorySpec &&
+          (async (tile) => {
+            const { embeddings } = await embedder.run({ pixels: await read(tile) });
+            memory.store(tile, embeddings.data as Float32Array);
+          }),
+        async score(tile) {
+          const window = memorySpec && windowsOf([{ ...tile, memory }], memorySpec);
+          const { logits } = await program.run({ pixels: await read(tile), ...window });
+          return { logits: logits as Tensor, origin: [tile.x - margin, tile.y - margin], cell: 1 };
+        },
+      };
+    },
+  };
+}
+
+export function hookNetInference(spec: HookNetSpec, classes: number): Inference {
+  const output = outputSideOf(spec);
+  const pixels = pixelsSpec(spec.side);
+  const network: Network = {
+    inputs: { target: pixels, context: pixels },
+    forward: ({ target, context }, scope): Record<string, Value> => ({
+      logits: hookNet({ target: planar(target), context: planar(context) }, scope, spec, classes)
+        .target,
+    }),
+  };
+  return {
+    networks: [network],
+    labeller: ([program], slide, downsample) => ({
+      downsample,
+      tileSide: output < HOOKNET_PITCH ? output : output - (output % HOOKNET_PITCH),
+      async score({ x, y }) {
+        const centre = scalePoint([x + output / 2, y + output / 2], downsample);
+        const read = async (scale: number): Promise<Tensor<Uint8Array>> =>
+          stackPixels([
+            await slide.readScaled(scale, windowAround(centre, scale, spec.side), { rgb: true }),
+          ]);
+        const { logits } = await program.run({
+          target: await read(downsample),
+          context: await read(downsample * spec.contextRatio),
+        });
+        return { logits: logits as Tensor, origin: [x, y], cell: 1 };
+      },
+    }),
+  };
+}
