@@ -4,6 +4,7 @@ import { cpus } from "node:os";
 import type { Point } from "../src/core/geometry.ts";
 import { Random } from "../src/core/random.ts";
 import { catalogueSpeed } from "./catalogue-speed.ts";
+import { clusterSpeed } from "./cluster-speed.ts";
 import { convertSpeed } from "./convert-speed.ts";
 import { focusSpeed } from "./focus-speed.ts";
 import { formats } from "./format-speed.ts";
@@ -120,6 +121,7 @@ await runChosen({
   nuclei,
   search,
   mil,
+  ...clusterSpeed,
   ...focusSpeed,
   ...segmentSpeed,
   ...stainSpeed,

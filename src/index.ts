@@ -126,6 +126,8 @@ export {
   pullModel,
 } from "./storage/hub.ts";
 export { type S3Options, withS3 } from "./storage/remote-context.ts";
+export { checkMachine, type MachineFinding } from "./study/doctor.ts";
+export { type MergedStudy, mergeStudy } from "./study/merge.ts";
 export { crossValidateMil, drawMilHeatmaps, predictMil } from "./study/mil.ts";
 export { measureStudyNuclei } from "./study/morphometry.ts";
 export {
@@ -134,8 +136,15 @@ export {
   type Quality,
   type QualityOptions,
 } from "./study/quality.ts";
+export { runWorker, type WorkerOptions } from "./study/queue/worker.ts";
 export type { SlideStatus } from "./study/results.ts";
-export { type RunOptions, type RunProgress, type RunResult, runStudy } from "./study/run.ts";
+export {
+  type RunOptions,
+  type RunProgress,
+  type RunResult,
+  runStudy,
+  type Shard,
+} from "./study/run.ts";
 export {
   addToIndex,
   type IndexAddition,
@@ -143,6 +152,7 @@ export {
   removeFromIndex,
 } from "./study/search-add.ts";
 export { evaluateIndex, openIndex, type QueryOptions, queryIndex } from "./study/search-query.ts";
+export { type QueueStatus, queueStatus, type StudyStatus, studyStatus } from "./study/status.ts";
 export { readStudy } from "./study/study.ts";
 export type { SlideRow } from "./study/table.ts";
 export { type CohortOptions, writeSyntheticCohort } from "./synthetic/cohort.ts";

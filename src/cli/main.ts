@@ -9,9 +9,11 @@ import { addAnnotations } from "./commands/annotations.ts";
 import { addCatalogue } from "./commands/catalogue.ts";
 import { addCells } from "./commands/cells.ts";
 import { addConvert } from "./commands/convert.ts";
+import { addDoctor } from "./commands/doctor.ts";
 import { addEmbed } from "./commands/embed.ts";
 import { addFocus } from "./commands/focus.ts";
 import { addInfo } from "./commands/info.ts";
+import { addMerge } from "./commands/merge.ts";
 import { addMil } from "./commands/mil.ts";
 import { addModels } from "./commands/models.ts";
 import { addMultimodal } from "./commands/multimodal.ts";
@@ -27,7 +29,9 @@ import { addSegment } from "./commands/segment.ts";
 import { addServe } from "./commands/serve.ts";
 import { addSish } from "./commands/sish.ts";
 import { addStain } from "./commands/stain.ts";
+import { addStatus } from "./commands/status.ts";
 import { addSynthesize } from "./commands/synthesize.ts";
+import { addWorker } from "./commands/worker.ts";
 import { EXIT, note } from "./output.ts";
 
 const program = new Command("histoloom")
@@ -40,6 +44,9 @@ const program = new Command("histoloom")
 for (const add of [
   addRun,
   addServe,
+  addWorker,
+  addStatus,
+  addMerge,
   addInfo,
   addRegion,
   addConvert,
@@ -62,6 +69,7 @@ for (const add of [
   addAccounts,
   addModels,
   addSynthesize,
+  addDoctor,
 ]) {
   add(program);
 }

@@ -9,6 +9,8 @@ import { type EncoderOptions, hasChoice } from "../encoders/options.ts";
 import { embedPatches } from "../encoders/patches.ts";
 import { planPatches } from "../patches/plan.ts";
 import type { Slide } from "../sources/slide.ts";
+import type { StainTarget } from "../stain/methods.ts";
+import { fitSlideStain, normalisedView } from "../stain/slides.ts";
 import { fitScaling } from "../stats/scaling.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
 import { checkEncoder, type IndexManifest } from "./manifest.ts";
@@ -46,6 +48,11 @@ export async function openIndexEncoder(
   if (encoder.identity.id !== manifest.encoder.id) await encoder.close();
   checkEncoder(folder, manifest.encoder, encoder.identity);
   return encoder;
+}
+
+/** A file in the colours that an index's slides were given, if any. */
+export async function stainedAs(slide: Slide, stain: StainTarget | undefined): Promise<Slide> {
+  return stain ? normalisedView(slide, await fitSlideStain(slide, stain)) : slide;
 }
 
 export async function embedWhole(image: Slide, encoder: Encoder): Promise<Float32Array> {

@@ -6,6 +6,7 @@ import { z } from "zod";
 import { HistoloomError } from "../core/errors.ts";
 import { POOLINGS } from "../encoders/options.ts";
 import { conform, readDocument } from "../formats/documents.ts";
+import { STAIN_METHODS, type StainTarget } from "../stain/methods.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
 
@@ -47,6 +48,10 @@ const MANIFEST = z.object({
     heads: COUNT,
     outputName: z.string(),
   }).partial(),
+  /** The look that its slides were given first, and that queries are given too. */
+  stain: z
+    .custom<StainTarget>((value) => STAIN_METHODS.includes((value as StainTarget)?.method))
+    .optional(),
   /** Of the patches of slides, once there is one. */
   scale: z.object({ mpp: z.number(), size: COUNT }).optional(),
   nextId: COUNT,

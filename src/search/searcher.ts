@@ -8,6 +8,7 @@ import { type EncoderIdentity, type EncoderOptions, hasChoice } from "../encoder
 import { embedPatches } from "../encoders/patches.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
+import { fitStain, normaliseImage } from "../stain/normalise.ts";
 import { absoluteLocation, displayNameOf } from "../storage/locations.ts";
 import { Archive, type Match, type MatchOptions, PATCHES_PER_SLIDE } from "./archive.ts";
 import {
@@ -16,6 +17,7 @@ import {
   embedWhole,
   isSlide,
   openIndexEncoder,
+  stainedAs,
   tissuePatches,
 } from "./features.ts";
 import type { Entry } from "./manifest.ts";
@@ -96,7 +98,9 @@ export class Searcher implements SearchIndex {
     const { k = 5, exact } = options;
     if (typeof query === "string")
       return (await this.matchFile(query, { ...options, k })).map(hitOf);
-    const { data } = await (await this.#loadEncoder()).encode([query]);
+    const { stain } = this.archive.manifest;
+    const image = stain ? await normaliseImage(query, fitStain(query, stain)) : query;
+    const { data } = await (await this.#loadEncoder()).encode([image]);
     return (await this.archive.nearestPatches(data, { k, exact })).map(hitOf);
   }
 
@@ -116,7 +120,8 @@ export class Searcher implements SearchIndex {
       accepts: (entry: Entry) => entry !== known && accepts?.(entry) !== false,
     };
     if (known?.slide && !region) return this.matchEntry(known, amongOthers);
-    return withSlide(location, { mpp, overrideMpp: known?.slide?.mpp }, async (slide) => {
+    return withSlide(location, { mpp, overrideMpp: known?.slide?.mpp }, async (file) => {
+      const slide = await stainedAs(file, this.archive.manifest.stain);
       const encoder = await this.#loadEncoder();
       if (!region && isSlide(slide))
         return this.archive.nearestEntries(await this.#sample(slide, encoder), amongOthers);

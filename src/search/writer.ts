@@ -19,7 +19,7 @@ import { encodePatches } from "./vectors.ts";
 
 export type Description = Omit<Entry, "id" | "file" | "firstRow" | "patches">;
 
-export type IndexEncoder = Pick<IndexManifest, "encoder" | "encoderChoice">;
+export type IndexEncoder = Pick<IndexManifest, "encoder" | "encoderChoice" | "stain">;
 
 /** Images share a file, and a slide has its own. */
 const IMAGES_PER_FILE = 1024;
@@ -43,6 +43,10 @@ export class IndexWriter {
 
   get entries(): Entry[] {
     return [...this.#entries.values()];
+  }
+
+  get stain(): IndexManifest["stain"] {
+    return this.#manifest.stain;
   }
 
   get scale(): IndexManifest["scale"] {
@@ -143,7 +147,7 @@ export function changeIndex<T>(
   options: WriteOptions,
   work: (writer: IndexWriter) => Promise<T>,
 ): Promise<T> {
-  const { encoder, encoderChoice, replaces, signal } = options;
+  const { encoder, encoderChoice, stain, replaces, signal } = options;
   return withLock(folder, async () => {
     const present = await readManifest(folder);
     const manifest: IndexManifest =
@@ -153,6 +157,7 @@ export function changeIndex<T>(
             formatVersion: INDEX_FORMAT_VERSION,
             encoder,
             encoderChoice,
+            stain,
             nextId: 0,
             codeFiles: [],
             entries: [],

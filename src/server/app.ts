@@ -5,6 +5,7 @@ import { type ErrorCode, HistoloomError } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { allow, guardRoutes } from "./access.ts";
 import { addAnnotationRoutes } from "./annotation-routes.ts";
+import { addConversionRoutes } from "./conversion-routes.ts";
 import { Gate } from "./gate.ts";
 import { addIiifRoutes } from "./iiif-routes.ts";
 import { addItemRoutes } from "./item-routes.ts";
@@ -52,6 +53,7 @@ const ROUTES: readonly ((app: FastifyInstance, catalogue: Catalogue, gate: Gate)
   addStudyRoutes,
   addSearchRoutes,
   addTileRoutes,
+  addConversionRoutes,
   addLargeImageRoutes,
   addIiifRoutes,
 ];

@@ -1,6 +1,7 @@
 // The routes under /api/v1/item/{id}/tiles, as large_image has them.
 
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
 import { areaOf, fitWithin } from "../core/geometry.ts";
 import { encodeImage } from "../formats/images.ts";
 import { toRgb } from "../imaging/colour.ts";
@@ -26,8 +27,8 @@ import {
   type TilePosition,
 } from "../sources/viewer-tiles.ts";
 import { describeSlide, usualStyleOf, type ViewOptions, viewOf } from "../sources/views.ts";
-import type { Catalogue } from "./catalogue.ts";
 import { IMAGE_QUERY, replyWithImage } from "./image-replies.ts";
+import { STAIN_QUERY, type StainChoice, stainedView } from "./stain-views.ts";
 
 const INDEX = { type: "integer" } as const;
 const NUMBER = { type: "number" } as const;
@@ -87,6 +88,7 @@ interface Route {
       tilesize: number;
       overlap: number;
       edge?: string;
+      stain?: StainChoice;
       frameList?: string;
       encoding?: string;
     };
@@ -143,12 +145,15 @@ export function addTileRoutes(app: FastifyInstance, catalogue: Catalogue): void 
     query: object,
     render: (slide: Slide, request: Request, encoding: Encoding) => Promise<Uint8Array>,
   ): void {
-    route(path, { ...IMAGE_QUERY, ...query }, (slide, request, reply) =>
+    route(path, { ...IMAGE_QUERY, ...STAIN_QUERY, ...query }, (slide, request, reply) =>
       replyWithImage(request, reply, slide, async (encoding) => {
         const [file, { query: own, params }] = [await slide.frame(0), request];
         const isRaw = own.style !== undefined || own.encoding === "TILED";
+        const shown = isRaw
+          ? slide
+          : await viewOf(file, { ...own, ...params, style: usualStyleOf(file) });
         return render(
-          isRaw ? slide : await viewOf(file, { ...own, ...params, style: usualStyleOf(file) }),
+          own.stain ? await stainedView(shown, own.stain, catalogue.study) : shown,
           request,
           encoding,
         );

@@ -21,21 +21,22 @@ export interface FileFailure {
 const MAX_DEFAULT_WORKERS = 8;
 
 /**
- * Lends `work` a pool of threads. For one worker, it is `local`, on this thread.
+ * Lends `work` a pool of threads. For one worker, it is `local`, on this thread, if there is one.
  *
  * @param entry A built module whose default export does what `local` does.
  */
 export async function withPool<Task, Result, T>(
   entry: string,
-  local: WorkerPool<Task, Result>,
+  local: WorkerPool<Task, Result> | undefined,
   workers: number | undefined,
   work: (pool: Pool<Task, Result>) => Promise<T>,
 ): Promise<T> {
   const threads = workers ?? Math.min(availableParallelism(), MAX_DEFAULT_WORKERS);
   checkInteger("workers", threads, 1);
+  const isLocal = threads === 1 && local !== undefined;
   // If only workers held sharp's libraries, the last one to stop would unload them, which crashes.
-  if (threads > 1) await loadSharp();
-  const pool = threads === 1 ? local : await startWorkers<Task, Result>(entry, { threads });
+  if (!isLocal) await loadSharp();
+  const pool = isLocal ? local : await startWorkers<Task, Result>(entry, { threads });
   try {
     return await work({ threads, run: (task) => pool.run(task), close: () => pool.close() });
   } finally {

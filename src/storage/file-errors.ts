@@ -8,6 +8,8 @@ const EXPLANATIONS: Readonly<Record<string, string>> = {
   ENOTDIR: "part of the path is a file. Choose another path.",
   EEXIST: "a file is in the way. Choose another path.",
   EROFS: "the disk is read-only. Choose another place.",
+  EDQUOT: "your quota is used up. Free some space and run the command again.",
+  EFBIG: "the file would be larger than this disk or account allows. Choose another place.",
   ENOSPC: "the disk is full. Free some space and run the command again.",
 };
 

@@ -48,6 +48,7 @@ async function createClient({ anonymous, profile, region, endpoint }: S3Options)
     followRegionRedirects: true,
     // Our own retries also cover a connection that drops within the body.
     maxAttempts: 1,
+    requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
     ...(anonymous && {
       credentials: { accessKeyId: "", secretAccessKey: "" },
@@ -58,6 +59,7 @@ async function createClient({ anonymous, profile, region, endpoint }: S3Options)
 
 /** Undefined for a failure that may pass. */
 function refusal(
+  action: "read" | "write",
   location: string,
   cause: unknown,
   { anonymous }: S3Options,
@@ -65,9 +67,13 @@ function refusal(
   const { name, $metadata: { httpStatusCode: status = 0 } = {} } =
     cause as Partial<S3ServiceException>;
   const because = (reason: string): HistoloomError =>
-    new HistoloomError(status === 404 ? "not-found" : "io", `Cannot read ${location}: ${reason}`, {
-      cause,
-    });
+    new HistoloomError(
+      status === 404 ? "not-found" : "io",
+      `Cannot ${action} ${location}: ${reason}`,
+      {
+        cause,
+      },
+    );
   if (name === "CredentialsProviderError")
     return because(`${messageOf(cause)} Check the profile, or set AWS_NO_SIGN_REQUEST=yes.`);
   if (status === 404) return because("it does not exist. Check the bucket and the key.");
@@ -98,7 +104,10 @@ export type Request<T> = (
 ) => Promise<T>;
 
 /** Makes requests about one location, with the settings in force now. */
-export function s3For(location: string): <T>(request: Request<T>) => Promise<T> {
+export function s3For(
+  location: string,
+  action: "read" | "write" = "read",
+): <T>(request: Request<T>) => Promise<T> {
   const [, Bucket, Key = ""] = /^s3:\/\/([^/]+)(?:\/(.*))?$/is.exec(location) ?? [];
   if (!Bucket)
     throw new HistoloomError(
@@ -119,7 +128,7 @@ export function s3For(location: string): <T>(request: Request<T>) => Promise<T> 
       return request(client, target, {
         abortSignal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
       }).catch((cause) => {
-        throw refusal(location, cause, options) ?? cause;
+        throw refusal(action, location, cause, options) ?? cause;
       });
     });
 }

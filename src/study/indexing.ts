@@ -1,6 +1,7 @@
 // A study's features in a search index: its own, which `run` keeps up to date, or any other.
 
 import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { HistoloomError } from "../core/errors.ts";
 import { rowsOf, toFloat32 } from "../core/tensor.ts";
 import { choiceOf } from "../encoders/options.ts";
@@ -12,6 +13,7 @@ import type { IndexManifest } from "../search/manifest.ts";
 import { changeIndex, type Description, type IndexEncoder } from "../search/writer.ts";
 import { exists } from "../storage/file.ts";
 import { FILES } from "./results.ts";
+import type { Settings } from "./settings.ts";
 import { MANIFEST, type Study } from "./study.ts";
 
 const INDEX_FOLDER = "index";
@@ -39,7 +41,7 @@ async function readPatches(path: string): Promise<Patch[]> {
 }
 
 export async function featuresOf(study: Study): Promise<StudyFeatures> {
-  const { features, patchMpp: mpp, patchSize: size } = study.manifest.settings;
+  const { features, stain, patchMpp: mpp, patchSize: size } = study.manifest.settings;
   if (features === undefined)
     throw new HistoloomError(
       "invalid-argument",
@@ -58,6 +60,8 @@ export async function featuresOf(study: Study): Promise<StudyFeatures> {
       continue;
     const planned: Partial<Scale> = steps.patches.settings;
     if (planned.mpp !== mpp || planned.size !== size) continue;
+    if (!isDeepStrictEqual((steps.features.settings as Pick<Settings, "stain">).stain, stain))
+      continue;
     const slide = { mpp: image.mpp, side: steps.patches.summary.footprint };
     slides.push({
       description: {
@@ -73,6 +77,7 @@ export async function featuresOf(study: Study): Promise<StudyFeatures> {
   return {
     encoder: features.identity,
     encoderChoice: choiceOf(features.options),
+    stain,
     scale: { mpp, size },
     slides,
   };
@@ -83,6 +88,7 @@ export async function indexStudy(study: Study, signal?: AbortSignal): Promise<vo
   const { scale, slides, ...encoding } = await featuresOf(study);
   const replaces = (present: IndexManifest): boolean =>
     present.encoder.id !== encoding.encoder.id ||
+    !isDeepStrictEqual(present.stain, encoding.stain) ||
     present.scale?.mpp !== scale.mpp ||
     present.scale.size !== scale.size;
   await changeIndex(

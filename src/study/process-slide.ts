@@ -74,7 +74,7 @@ async function runGroup(
     threads: executor.threads,
     async perform(work) {
       signal?.throwIfAborted();
-      const outcome = await executor.perform({ job, slideVersion: context.slide.version, work });
+      const outcome = await executor.run({ job, slideVersion: context.slide.version, work });
       for (const tile of outcome.badTiles) badTiles.add(tile);
       return outcome.value;
     },

@@ -9,7 +9,10 @@ import type { SlideMetadata } from "../sources/metadata.ts";
 /** Of `study.json` and of everything that it stands for. */
 export const FORMAT_VERSION = 1;
 
-/** The files in `slides/<slide_id>/`. */
+/** Holds a folder for each slide, named by its id. */
+export const SLIDES = "slides";
+
+/** The files of one slide. */
 export const FILES = {
   record: "slide.json",
   thumbnail: "thumbnail.jpg",
@@ -82,9 +85,15 @@ export interface Summaries {
     readonly mpp: number;
     readonly count: number | null;
     readonly types?: readonly CellCount[];
+    readonly stainNotice?: string;
   };
   picture: Record<string, never>;
-  features: { readonly encoder: EncoderIdentity; readonly tridentFolder: string };
+  features: {
+    readonly encoder: EncoderIdentity;
+    readonly tridentFolder: string;
+    /** Why the colours could not be normalised. */
+    readonly stainNotice?: string;
+  };
 }
 
 export type StepName = keyof Summaries;
@@ -134,6 +143,10 @@ export const UNFINISHED = {
   image: null,
   steps: {},
 } as const satisfies SlideRecord;
+
+export function isUnfinished({ error }: SlideRecord): boolean {
+  return error === UNFINISHED.error;
+}
 
 /** The nuclei whose centroids lie in one rectangle, and their lines in `nuclei.geojson`. */
 export interface NucleiBlock extends Rect {

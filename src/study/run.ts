@@ -1,24 +1,23 @@
-import { join } from "node:path";
+import { checkInteger } from "../core/checks.ts";
 import { forEachConcurrently } from "../core/concurrency.ts";
-import { HistoloomError } from "../core/errors.ts";
 import { sum } from "../core/numbers.ts";
-import { VERSION } from "../core/package.ts";
 import type { EncoderIdentity, EncoderOptions } from "../encoders/options.ts";
 import type { DeviceChoice } from "../nn/devices.ts";
-import { createFolder, removePartialFiles, writeJson } from "../storage/atomic.ts";
-import { exists, readText } from "../storage/file.ts";
-import { writeCohortFiles } from "./cohort-files.ts";
-import { indexStudy } from "./indexing.ts";
-import { assignIds, findSlides, isMissing } from "./inputs.ts";
+import type { StainOptions } from "../stain/methods.ts";
+import { stainTarget } from "../stain/target.ts";
+import { joinLocation } from "../storage/locations.ts";
+import { findSlides } from "./inputs.ts";
+import { mergeStudy } from "./merge.ts";
 import { type NucleiRunOptions, prepareEncoder, prepareNuclei } from "./models.ts";
 import { withExecutor } from "./pool.ts";
-import { processSlide } from "./process-slide.ts";
-import { FORMAT_VERSION, type SlideEntry } from "./results.ts";
-import { type GivenSettings, resolveSettings, type Settings } from "./settings.ts";
-import { stepsOf } from "./steps/index.ts";
-import { MANIFEST, REPORT, Study, TABLE } from "./study.ts";
-import { COLUMNS, encoderLabelOf, rowOf, type SlideRow } from "./table.ts";
-import type { Executor } from "./tasks.ts";
+import { type DispatchOptions, withWorkers } from "./queue/dispatch.ts";
+import { register } from "./registration.ts";
+import { localRunner, type SlideOrder, type SlideRunner } from "./runner.ts";
+import { type GivenSettings, resolveSettings } from "./settings.ts";
+import { studyStatus } from "./status.ts";
+import { storeAt } from "./store.ts";
+import { REPORT } from "./study.ts";
+import { encoderLabelOf, rowOf, type SlideRow } from "./table.ts";
 
 export interface RunProgress {
   readonly slidesDone: number;
@@ -27,7 +26,25 @@ export interface RunProgress {
   readonly share: number;
 }
 
-export interface RunOptions extends GivenSettings, EncoderOptions, NucleiRunOptions {
+export interface Shard {
+  /** From 1. */
+  readonly index: number;
+  readonly count: number;
+}
+
+export interface RunOptions
+  extends GivenSettings,
+    EncoderOptions,
+    NucleiRunOptions,
+    DispatchOptions {
+  /** Normalise the colours that the encoder and the nuclei model see. */
+  readonly stain?: StainOptions;
+  /** Leave the slides to the workers of this queue, such as `redis://host:6379`. */
+  readonly queue?: string;
+  /** Take only every `count`th slide, beside other processes that are given the same inputs. */
+  readonly shard?: Shard;
+  /** Write the table, report and index. Default: always, but a shard only once no slide is left. */
+  readonly merge?: boolean;
   /** For the networks in each worker. Default 1. */
   readonly threads?: number;
   /** Worker threads. Default: one for each core, up to 8. */
@@ -44,7 +61,9 @@ export interface RunOptions extends GivenSettings, EncoderOptions, NucleiRunOpti
 export interface RunResult {
   readonly study: string;
   readonly report: string;
-  /** The slides that this run was given, in their order. */
+  /** Whether the report, the table and the index were brought up to date. */
+  readonly isMerged: boolean;
+  /** The slides that this run, or this shard, was given, in their order. */
   readonly slides: readonly SlideRow[];
   /** The ids of slides from earlier runs, which stay in the study as they were. */
   readonly earlierSlides: readonly string[];
@@ -56,143 +75,91 @@ export interface RunResult {
   };
 }
 
-async function checkNothingIsOverwritten(path: string): Promise<void> {
-  // A study that has only lost its manifest is still ours.
-  if ((await readText(join(path, TABLE)))?.startsWith(COLUMNS.slice(0, 5).join())) return;
-  for (const name of [TABLE, REPORT]) {
-    if (await exists(join(path, name))) {
-      const message = `${path} is not a study, and its ${name} would be overwritten. Choose another output folder.`;
-      throw new HistoloomError("invalid-argument", message);
-    }
-  }
-}
-
-function checkOverridesAreUsed({ mppFor }: Settings, entries: readonly SlideEntry[]): void {
-  const ids = new Set(entries.map(({ id }) => id));
-  const unknown = Object.keys(mppFor).find((id) => !ids.has(id));
-  if (unknown === undefined) return;
-  const message = `An mpp is given for "${unknown}", but no slide has that id. An id is the file name less its extension.`;
-  throw new HistoloomError("invalid-argument", message);
-}
-
-/** The slides of earlier runs stay, except failures whose files have since been removed. */
-async function slidesToKeep(study: Study, entries: readonly SlideEntry[]): Promise<SlideEntry[]> {
-  const ids = new Set(entries.map(({ id }) => id));
-  const kept: SlideEntry[] = [];
-  for (const entry of study.manifest.slides.filter(({ id }) => !ids.has(id))) {
-    const record = await study.folderOf(entry.id).readRecord();
-    if (record.status !== "failed" || !(await isMissing(entry))) kept.push(entry);
-  }
-  return kept;
-}
-
-async function writeManifest(
-  path: string,
-  settings: Settings,
-  slides: readonly SlideEntry[],
-): Promise<Study> {
-  const stepVersions = Object.values(stepsOf(settings)).map(({ name, version }) => [name, version]);
-  const study = new Study(path, {
-    formatVersion: FORMAT_VERSION,
-    versions: {
-      histoloom: VERSION,
-      ...Object.fromEntries(stepVersions),
-      ...(settings.nuclei && { nucleiModel: `${settings.nuclei.name}:${settings.nuclei.id}` }),
-      ...(settings.nuclei?.heads && { cellHeads: settings.nuclei.heads.id }),
-      ...(settings.features && { encoder: encoderLabelOf(settings.features.identity) }),
-    },
-    settings,
-    slides: slides.toSorted((a, b) => (a.id < b.id ? -1 : 1)),
-  });
-  await createFolder(path);
-  await removePartialFiles(path);
-  await writeJson(join(path, MANIFEST), study.manifest);
-  return study;
+function withRunner<T>(options: RunOptions, work: (runner: SlideRunner) => Promise<T>): Promise<T> {
+  const { queue, workers, signal } = options;
+  return queue === undefined
+    ? withExecutor(workers, (executor) => work(localRunner({ executor, signal })))
+    : withWorkers(queue, options, work);
 }
 
 async function processSlides(
-  study: Study,
-  entries: readonly SlideEntry[],
-  executor: Executor,
+  orders: readonly SlideOrder[],
+  runner: SlideRunner,
   { signal, onProgress, onSlide }: RunOptions,
 ): Promise<SlideRow[]> {
-  const { settings } = study.manifest;
-  const skipped: readonly string[] = [
-    ...settings.skip,
-    ...(settings.features ? [] : ["features" as const]),
-  ];
-  const wanted = Object.values(stepsOf(settings))
-    .map(({ name }) => name)
-    .filter((name) => !skipped.includes(name));
-  const rows = new Map<SlideEntry, SlideRow>();
-  const underWay = new Map<SlideEntry, number>();
+  const rows = new Map<SlideOrder, SlideRow>();
+  const underWay = new Map<SlideOrder, number>();
   const report = (): void => {
-    const share = (rows.size + sum(underWay.values())) / entries.length;
-    onProgress?.({ slidesDone: rows.size, slidesTotal: entries.length, share });
+    const share = (rows.size + sum(underWay.values())) / orders.length || 0;
+    onProgress?.({ slidesDone: rows.size, slidesTotal: orders.length, share });
   };
 
   report();
-  await forEachConcurrently(entries, executor.threads, async (entry) => {
+  await forEachConcurrently(orders, runner.capacity, async (order) => {
     signal?.throwIfAborted();
-    const job = { ...entry, folder: study.folderOf(entry.id).path, settings };
-    const { record, error } = await processSlide(job, wanted, {
-      executor,
-      signal,
-      onProgress(share) {
-        underWay.set(entry, share);
-        report();
-      },
+    const { record, error } = await runner.run(order, (share) => {
+      underWay.set(order, share);
+      report();
     });
-    const row = rowOf(entry, record);
-    underWay.delete(entry);
-    rows.set(entry, row);
+    const row = rowOf(order, record);
+    underWay.delete(order);
+    rows.set(order, row);
     onSlide?.(row, error);
     report();
   });
-  return entries.map((entry) => rows.get(entry) as SlideRow);
+  return orders.map((order) => rows.get(order) as SlideRow);
+}
+
+async function isFinished(study: string): Promise<boolean> {
+  const { working, waiting } = (await studyStatus(study)).slides;
+  return working + waiting === 0;
 }
 
 /**
  * Makes a study of slides, or brings one up to date: only what is missing or outdated is done. A
- * slide that fails is recorded as failed and stops no other.
+ * slide that fails is recorded as failed and stops no other. Other runs may work on the study meanwhile.
  *
- * @param inputs Slide files, folders of them, or `http(s)://` addresses.
+ * @param inputs Slide files, folders of them, or addresses.
+ * @param studyPath A folder or an `s3://` address.
  */
 export async function runStudy(
   inputs: readonly string[],
   studyPath: string,
   options: RunOptions = {},
 ): Promise<RunResult> {
+  const { shard: { index, count } = { index: 1, count: 1 }, signal } = options;
+  checkInteger("The number of shards", count, 1);
+  checkInteger("The shard", index, 1, count);
   const basics = resolveSettings(options);
+  const store = storeAt(studyPath, signal);
+  const study = store.location;
   const locations = await findSlides(inputs);
-  const previous = await Study.open(studyPath);
-  if (!previous) await checkNothingIsOverwritten(studyPath);
-  const entries = await assignIds(locations, previous?.manifest.slides ?? []);
-  checkOverridesAreUsed(basics, entries);
   const encoding = await prepareEncoder(basics, options);
   if (encoding) options.onDevice?.(encoding.choice);
   const settings = {
     ...basics,
+    stain: options.stain && (await stainTarget(options.stain)),
     nuclei: await prepareNuclei(basics, options),
     features: encoding?.settings,
   };
-  const earlier = previous ? await slidesToKeep(previous, entries) : [];
 
-  return withExecutor(options.workers, async (executor) => {
-    const study = await writeManifest(studyPath, settings, [...entries, ...earlier]);
-    const slides = await processSlides(study, entries, executor, options);
-    const rows = await writeCohortFiles(study);
-    const earlierSlides = earlier.map(({ id }) => id);
-    const result = { study: study.path, report: join(study.path, REPORT), slides, earlierSlides };
-    if (encoding === undefined) return result;
-    if (!settings.skip.includes("index")) await indexStudy(study, options.signal);
-    const encoder = encoding.settings.identity;
-    const others = rows.filter(
-      (row) => row.encoder !== null && row.encoder !== encoderLabelOf(encoder),
-    );
+  const { slides, earlierSlides } = await withRunner(options, async (runner) => {
+    const { entries, earlier } = await register(store, locations, settings);
+    const orders = entries
+      .filter((_, i) => i % count === index - 1)
+      .map((entry) => ({ ...entry, study, settings }));
     return {
-      ...result,
-      features: { ...encoding.choice, encoder, otherEncoders: others.map((row) => row.slide_id) },
+      slides: await processSlides(orders, runner, options),
+      earlierSlides: earlier.map(({ id }) => id),
     };
   });
+  const isMerged = options.merge ?? (count === 1 || (await isFinished(study)));
+  const rows = isMerged ? (await mergeStudy(study, options)).slides : [];
+  const result = { study, report: joinLocation(study, REPORT), isMerged, slides, earlierSlides };
+  if (encoding === undefined) return result;
+  const encoder = encoding.settings.identity;
+  const otherEncoders = rows
+    .filter((row) => row.encoder !== null && row.encoder !== encoderLabelOf(encoder))
+    .map((row) => row.slide_id);
+  return { ...result, features: { ...encoding.choice, encoder, otherEncoders } };
 }

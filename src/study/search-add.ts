@@ -1,6 +1,7 @@
 // Adding studies, slides and images to a search index, and removing them.
 
 import { join, sep } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { HistoloomError } from "../core/errors.ts";
 import { type Encoder, openEncoder, portableChoice } from "../encoders/encoder.ts";
 import { type EncoderIdentity, type EncoderOptions, hasChoice } from "../encoders/options.ts";
@@ -10,6 +11,7 @@ import {
   embedWhole,
   encoderOptionsFor,
   isSlide,
+  stainedAs,
   tissuePatches,
 } from "../search/features.ts";
 import { folderLabelOf, type Labeller, type LabelOptions, openLabeller } from "../search/labels.ts";
@@ -17,6 +19,7 @@ import { checkEncoder, type Entry, readManifest, requireManifest } from "../sear
 import { patchesIn } from "../search/vectors.ts";
 import { changeIndex, type Description, type IndexWriter } from "../search/writer.ts";
 import { slideNameOf, withSlide } from "../sources/open.ts";
+import type { Slide } from "../sources/slide.ts";
 import { exists } from "../storage/file.ts";
 import { absoluteLocation, displayNameOf, fileNameOf } from "../storage/locations.ts";
 import { featuresOf, type StudyFeatures } from "./indexing.ts";
@@ -85,10 +88,11 @@ function addFile(
   options: IndexAddOptions,
 ): Promise<boolean> {
   return withSlide(location, { mpp: options.mpp }, async (image) => {
+    const seen = (): Promise<Slide> => stainedAs(image, writer.stain);
     const basics = { location, label: folderLabelOf(location), version: image.version };
     if (!isSlide(image))
       return offer({ ...basics, name: fileNameOf(location) }, async () => [
-        { corner: [0, 0], vector: await embedWhole(image, encoder) },
+        { corner: [0, 0], vector: await embedWhole(await seen(), encoder) },
       ]);
     const usual = writer.scale ?? DEFAULT_SCALE;
     const scale = { mpp: options.patchMpp ?? usual.mpp, size: options.patchSize ?? usual.size };
@@ -102,8 +106,8 @@ function addFile(
       version: `${image.version}-${mpp}`,
       slide: { mpp, side: plan.side },
     };
-    return offer(description, () =>
-      embedPatches(image, plan, scale.size, encoder, () => options.signal?.throwIfAborted()),
+    return offer(description, async () =>
+      embedPatches(await seen(), plan, scale.size, encoder, () => options.signal?.throwIfAborted()),
     );
   });
 }
@@ -143,10 +147,15 @@ export async function addToIndex(
   const encoder =
     files.length > 0 || hasChoice(options) || !precedent ? await openEncoder(chosen) : undefined;
   const identity = encoder?.identity ?? precedent.encoder;
+  const stain = precedent?.stain;
+  if (studies.some((study) => !isDeepStrictEqual(study.stain, stain))) {
+    const message = `The slides of ${folder} and of a study differ in their --stain. Run the study alike, or use another index.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
 
   return changeIndex(
     folder,
-    { encoder: identity, encoderChoice: portableChoice(chosen), signal: options.signal },
+    { encoder: identity, encoderChoice: portableChoice(chosen), stain, signal: options.signal },
     async (writer) => {
       for (const study of studies) {
         checkEncoder(folder, identity, study.encoder);

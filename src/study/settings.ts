@@ -6,6 +6,7 @@ import { STAINS, type Staining } from "../imaging/stains.ts";
 import type { Segmenter, SegmenterOptions } from "../nuclei/segmenter.ts";
 import { checkPatchOptions, type PatchOptions } from "../patches/plan.ts";
 import { type CheckChoices, checkChoices } from "../qc/choices.ts";
+import type { StainTarget } from "../stain/methods.ts";
 import { ARTEFACTS, type Artefact, type QualityLimits } from "./results.ts";
 import { resolveLimits } from "./verdict.ts";
 
@@ -47,6 +48,8 @@ export interface Settings {
   readonly maxFlagged: number;
   readonly skip: readonly (typeof OPTIONAL_STEPS)[number][];
   readonly nucleiMethod: "model" | "classical";
+  /** The look that the encoder and the nuclei model are shown. Absent for the slide's own. */
+  readonly stain?: StainTarget;
   /** Absent if nuclei are skipped, or found by the classical method. */
   readonly nuclei?: NucleiSettings;
   /** Absent if features are skipped. */
@@ -54,7 +57,8 @@ export interface Settings {
 }
 
 /** The others come from trying the models. */
-export interface GivenSettings extends Partial<Omit<Settings, "features" | "nuclei" | "limits">> {
+export interface GivenSettings
+  extends Partial<Omit<Settings, "features" | "nuclei" | "limits" | "stain">> {
   /** Those that are left out keep their defaults. */
   readonly limits?: Partial<QualityLimits>;
 }

@@ -1,9 +1,10 @@
 import { basename, join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { readJson } from "../storage/file.ts";
-import { FORMAT_VERSION, type SlideEntry } from "./results.ts";
+import { FORMAT_VERSION, SLIDES, type SlideEntry } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import { SlideFolder } from "./slide-folder.ts";
+import { storeAt } from "./store.ts";
 import { rowOf, type SlideRow } from "./table.ts";
 
 export const MANIFEST = "study.json";
@@ -64,7 +65,7 @@ export class Study {
   }
 
   folderOf(slideId: string): SlideFolder {
-    return new SlideFolder(join(this.path, "slides", slideId));
+    return new SlideFolder(join(this.path, SLIDES, slideId));
   }
 
   async readRows(): Promise<SlideRow[]> {
@@ -76,9 +77,14 @@ export class Study {
   }
 }
 
-/** The rows of a study's `slides.csv`, with numbers as numbers. They are current even during a run. */
-export async function readStudy(path: string): Promise<SlideRow[]> {
+/** @param name What the user calls it. */
+export async function requireStudy(path: string, name: string = path): Promise<Study> {
   const study = await Study.open(path);
-  if (study) return study.readRows();
-  throw new HistoloomError("not-found", `${path} holds no study. Make one with histoloom run.`);
+  if (study) return study;
+  throw new HistoloomError("not-found", `${name} holds no study. Make one with histoloom run.`);
+}
+
+/** The rows of a study's `slides.csv`, with numbers as numbers. They are current even during a run. */
+export async function readStudy(location: string): Promise<SlideRow[]> {
+  return storeAt(location).read(async (path) => (await requireStudy(path, location)).readRows());
 }

@@ -74,7 +74,9 @@ function warningsOf(
   badTiles: number,
 ): string | null {
   const name = slideNameOf(location);
+  const stainNotice = (steps.features ?? steps.nuclei)?.summary.stainNotice;
   const warnings = [
+    stainNotice && `Its colours were not normalised: ${stainNotice}.`,
     id !== name &&
       `The id ${name} collides with another slide's, so ${fileNameOf(location)} is listed as ${id}.`,
     badTiles > 0 && `Damaged tiles were read as background: ${badTiles}.`,

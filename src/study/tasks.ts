@@ -4,8 +4,10 @@ import { recycling } from "../core/buffers.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import type { Mask } from "../core/raster.ts";
+import type { Pool } from "../sources/batch.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
+import { releaseStainModels } from "../stain/learned/model.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { LoadedModels } from "./loaded-models.ts";
 import type { SlideEntry, StepName } from "./results.ts";
@@ -46,12 +48,7 @@ export interface Outcome {
   readonly badTiles: readonly string[];
 }
 
-export interface Executor {
-  /** How many tasks it works on at once. */
-  readonly threads: number;
-  perform(task: Task): Promise<Outcome>;
-  close(): Promise<void>;
-}
+export type Executor = Pool<Task, Outcome>;
 
 const OPEN_SLIDES = 2;
 
@@ -85,9 +82,11 @@ export class LocalExecutor implements Executor {
   readonly #slides = new ResourcePool<Slide>(OPEN_SLIDES);
   readonly #models = new LoadedModels();
 
-  perform({ job, slideVersion, work }: Task): Promise<Outcome> {
+  run({ job, slideVersion, work }: Task): Promise<Outcome> {
     const open = (): Promise<Slide> => openSlide(job.location, openOptionsOf(job));
-    return this.#slides.use(job.id, open, async (slide) => {
+    // A queue's worker outlives a run, and may meet a slide again with other options or content.
+    const key = JSON.stringify([job.location, slideVersion, openOptionsOf(job)]);
+    return this.#slides.use(key, open, async (slide) => {
       if (slide.version !== slideVersion) {
         const message = `${slide.name} changed during the run. Run again once it is fully copied.`;
         throw new HistoloomError("io", message);
@@ -105,6 +104,6 @@ export class LocalExecutor implements Executor {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#slides.close(), this.#models.close()]);
+    await Promise.all([this.#slides.close(), this.#models.close(), releaseStainModels()]);
   }
 }

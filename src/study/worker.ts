@@ -5,4 +5,4 @@ import { LocalExecutor, type Task } from "./tasks.ts";
 
 const executor = new LocalExecutor();
 
-export default answering((task: Task) => executor.perform(task));
+export default answering((task: Task) => executor.run(task));

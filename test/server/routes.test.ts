@@ -216,3 +216,23 @@ test("a plain folder is served too, and a port in use is explained", async () =>
   );
   await folder.close();
 });
+
+test("an item is unmarked, marked again and converted", async () => {
+  const ask = (method, path = "") => fetchItem("labelled.svs", `tiles${path}`, { method });
+  expect(await json(ask("DELETE"))).toEqual({ deleted: true });
+  expect((await ask("GET")).status).toBe(400);
+  expect(await json(ask("POST"))).toMatchObject({ isImage: true });
+  const made = await json(ask("POST", "/convert?tileSize=16&compression=lzw"));
+  items[made.name] = made;
+  const whole = (name) => image(fetchItem(name, "tiles/region?encoding=PNG"));
+  expect(await whole("labelled.tiff")).toEqual(await whole("labelled.svs"));
+  expect((await ask("POST", "/convert?tileSize=17")).status).toBe(400);
+});
+
+test("pictures can be had in normalised colours", async () => {
+  const meansWith = async (query) => channelMeans(await image(tiles(`thumbnail?${query}`)));
+  expect(largestDifference(await meansWith("stain=reinhard"), await meansWith(""))).toBeGreaterThan(
+    3,
+  );
+  expect((await tiles("thumbnail?stain=study")).status).toBe(400);
+});

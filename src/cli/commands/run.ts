@@ -1,14 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import {
-  cohortTotals,
-  formatArea,
-  formatCount,
-  formatShare,
-  formatVerdicts,
-} from "../../study/figures.ts";
+import { cohortTotals, formatVerdicts } from "../../study/figures.ts";
 import { ARTEFACTS } from "../../study/results.ts";
-import type { RunOptions } from "../../study/run.ts";
-import type { SlideRow } from "../../study/table.ts";
+import type { RunOptions, Shard } from "../../study/run.ts";
 import {
   addEncoderOptions,
   describeDevice,
@@ -27,9 +20,27 @@ import {
 import { EXIT, formatPairs, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { addCheckOptions, type CheckFlags, checkSettingsOf } from "../qc-options.ts";
+import { addStainOptions, type StainFlags, stainOptionsOf } from "../stain-options.ts";
+import { describeSlideRow, nextSteps, queueOption } from "../study-options.ts";
 
-interface Flags extends CommonFlags, CheckFlags, RunOptions {
+interface Flags extends CommonFlags, CheckFlags, StainFlags, Omit<RunOptions, "stain"> {
   readonly output: string;
+  readonly slurm?: number;
+}
+
+function parseShard(text: string): Shard {
+  const [, index, count] = /^(\d+)\/(\d+)$/.exec(text) ?? [];
+  if (count) return { index: Number(index), count: Number(count) };
+  throw new InvalidArgumentError("Expected which shard of how many, such as 2/8.");
+}
+
+async function prepareSlurm(flags: Flags, shards: number): Promise<void> {
+  const { writeSlurmScript } = await import("../../study/slurm.ts");
+  const runArguments = process.argv
+    .slice(process.argv.indexOf("run", 2) + 1)
+    .filter((word, i, words) => !/^--slurm(=|$)/.test(word) && words[i - 1] !== "--slurm");
+  const script = await writeSlurmScript(flags.output, { shards, runArguments });
+  present(flags, { script }, `Submit it, with any options for sbatch:\n  ${script} --partition=…`);
 }
 
 function parseOverride(text: string, earlier: Record<string, number> = {}): Record<string, number> {
@@ -39,30 +50,27 @@ function parseOverride(text: string, earlier: Record<string, number> = {}): Reco
   return { ...earlier, [text.slice(0, equals)]: parseNumber(text.slice(equals + 1)) };
 }
 
-function describe(row: SlideRow): string {
-  const figures = `${formatArea(row.tissue_mm2)}, blur ${formatShare(row.blur)}, ${formatCount(row.nuclei)} nuclei`;
-  const line = `${row.status.padEnd(7)}${row.slide_id}: ${row.error ?? figures}`;
-  const verdict = row.status === "done" && row.reasons && `Verdict: ${row.verdict}. ${row.reasons}`;
-  return [line, verdict, row.warnings].filter(Boolean).join("\n       ");
-}
-
 async function run(inputs: string[], flags: Flags): Promise<void> {
+  if (flags.slurm !== undefined) return prepareSlurm(flags, flags.slurm);
   tuneHeapForSweeps();
   const { runStudy } = await import("../../study/run.ts");
   const result = await withProgress((progress) =>
     runStudy(inputs, flags.output, {
       ...flags,
       ...checkSettingsOf(flags),
+      stain: stainOptionsOf(flags),
+      merge: flags.merge ? undefined : false,
+      onNotice: (message) => progress.say(message),
       onProgress: ({ share, slidesDone, slidesTotal }) =>
         progress.update(share, `${slidesDone} of ${slidesTotal} slides`),
       onDevice: (choice) => choice.notice && progress.say(`Using the ${describeDevice(choice)}.`),
       onSlide(row, error) {
-        progress.say(describe(row));
+        progress.say(describeSlideRow(row));
         if (flags.verbose && error instanceof Error) progress.say(error.stack ?? "");
       },
     }),
   );
-  const { slides, earlierSlides, report, features } = result;
+  const { slides, earlierSlides, report, features, isMerged } = result;
   if (earlierSlides.length > 0)
     note(`Slides kept as they were from earlier runs: ${earlierSlides.length}.`);
   if (features && features.otherEncoders.length > 0) {
@@ -75,8 +83,9 @@ async function run(inputs: string[], flags: Flags): Promise<void> {
     : [];
   const next = [
     ["Verdicts", formatVerdicts(slides)],
-    ["Report", report],
-    ["View", `histoloom serve ${flags.output}`],
+    ...(isMerged
+      ? nextSteps(flags.output, report)
+      : [["Then", `histoloom merge ${flags.output}`] as const]),
   ] as const;
   present(flags, result, formatPairs([...cohortTotals(slides), ...encoding, ...next]));
   if (slides.some(({ status }) => status === "failed")) process.exitCode = EXIT.failed;
@@ -92,7 +101,7 @@ export function addRun(program: Command): void {
     .argument("<slides...>", "files, folders or addresses: http(s)://, s3://")
     .requiredOption(
       "-o, --output <study>",
-      "the study folder; an existing one is brought up to date",
+      "a folder or s3:// address; an existing one is brought up to date",
     )
     .addOption(SHARED_OPTIONS.mpp())
     .option(
@@ -149,5 +158,21 @@ export function addRun(program: Command): void {
         "how much of a patch's tissue they may cover (default: 0.25)",
       ),
     );
-  addEncoderOptions(command).action(run);
+  addStainOptions(addEncoderOptions(command))
+    .optionsGroup("On many machines:")
+    .addOption(queueOption("leave the slides to the workers of this queue"))
+    .addOption(numberOption("--queue-timeout <s>", "how long Redis may be away (default: 60)"))
+    .addOption(
+      new Option("--shard <i/n>", "take every nth slide, beginning with the ith").argParser(
+        parseShard,
+      ),
+    )
+    .option("--no-merge", "leave the table, report and index to histoloom merge")
+    .addOption(
+      numberOption(
+        "--slurm <n>",
+        "only write a script that submits this run as n shards",
+      ).conflicts(["queue", "shard"]),
+    )
+    .action(run);
 }

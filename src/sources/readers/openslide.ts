@@ -45,6 +45,10 @@ const loadLibrary = lazy(async (): Promise<Library | undefined> => {
   return undefined;
 });
 
+export async function hasOpenSlide(): Promise<boolean> {
+  return (await loadLibrary()) !== undefined;
+}
+
 /** Composites premultiplied ARGB on white. */
 function rgbOf(argb: Uint32Array, size: Size): Raster {
   const pixels = allocateRaster(size, 3, "uint8");

@@ -5,19 +5,26 @@ import { DEFAULT_ENCODER } from "../../encoders/options.ts";
 import { beginHdf5, encodeHdf5 } from "../../formats/hdf5.ts";
 import { beginTorchTensor } from "../../formats/torch/write.ts";
 import { tridentCoords, tridentFolderOf } from "../../patches/trident.ts";
+import type { StainFit } from "../../stain/methods.ts";
 import { FILES } from "../results.ts";
 import { type FeatureSettings, patchOptionsOf } from "../settings.ts";
+import { asModelsSee, stainFitOf } from "../stain.ts";
 import type { PiecewiseStep } from "../step.ts";
 import { planStudyPatches } from "./patches.ts";
 
 const PATCHES_PER_PIECE = 32;
 
-export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Array> = {
+export const featuresStep: PiecewiseStep<
+  "features",
+  { patches: readonly Rect[]; fit?: StainFit },
+  Float32Array
+> = {
   name: "features",
   version: 1,
   needs: ["patches"],
   writes: [FILES.features, FILES.featureTensor, FILES.tridentPatches],
-  dependsOn: ({ features }) => features && { encoder: features.identity.id },
+  dependsOn: ({ features, stain }) =>
+    features && { encoder: features.identity.id, ...(stain && { stain }) },
   effort: ({ features }) => (features?.identity.name === DEFAULT_ENCODER ? 0.5 : 10),
 
   async begin(context) {
@@ -25,6 +32,7 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
     const { identity } = settings.features as FeatureSettings;
     const options = patchOptionsOf(settings);
     const plan = await planStudyPatches(context);
+    const fit = await stainFitOf(context);
     const patches = plan.corners.map(([x, y]) => ({
       x,
       y,
@@ -54,9 +62,10 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
       },
     );
     return {
-      pieces: Array.from({ length: Math.ceil(patches.length / PATCHES_PER_PIECE) }, (_, i) =>
-        patches.slice(i * PATCHES_PER_PIECE, (i + 1) * PATCHES_PER_PIECE),
-      ),
+      pieces: Array.from({ length: Math.ceil(patches.length / PATCHES_PER_PIECE) }, (_, i) => ({
+        patches: patches.slice(i * PATCHES_PER_PIECE, (i + 1) * PATCHES_PER_PIECE),
+        fit,
+      })),
       async add(rows) {
         table.appendRows("features", rows);
         await tensor.append(bytesOf(rows));
@@ -64,7 +73,11 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
       async finish() {
         await table.commit();
         await tensor.commit();
-        return { encoder: identity, tridentFolder };
+        return {
+          encoder: identity,
+          tridentFolder,
+          ...(fit?.notice && { stainNotice: fit.notice }),
+        };
       },
       async release() {
         await Promise.all([table.discard(), tensor.discard()]);
@@ -72,11 +85,12 @@ export const featuresStep: PiecewiseStep<"features", readonly Rect[], Float32Arr
     };
   },
 
-  async work({ slide, settings, models }, patches) {
+  async work({ slide, settings, models }, { patches, fit }) {
+    const seen = await asModelsSee(slide, fit);
     const { identity, options } = settings.features as FeatureSettings;
     const size = { width: settings.patchSize, height: settings.patchSize };
     const images: RgbImage[] = [];
-    for (const patch of patches) images.push(await slide.readResized(patch, size, { rgb: true }));
+    for (const patch of patches) images.push(await seen.readResized(patch, size, { rgb: true }));
     const open = async (): Promise<Encoder & { id: string }> => {
       const encoder = await openEncoder(options);
       return { ...encoder, id: encoder.identity.id };

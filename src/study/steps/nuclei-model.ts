@@ -7,9 +7,11 @@ import { measureShapes, type Shape } from "../../imaging/shape.ts";
 import { maskOverWindow } from "../../imaging/stretched-mask.ts";
 import { openSegmenter } from "../../nuclei/segmenter.ts";
 import { coresOf, segmentTile } from "../../nuclei/slide.ts";
+import type { StainFit } from "../../stain/methods.ts";
 import { typeNuclei } from "../cell-types.ts";
 import type { NucleiPart } from "../nuclei-store.ts";
 import type { NucleiSettings } from "../settings.ts";
+import { asModelsSee, stainFitOf } from "../stain.ts";
 import type { PiecewiseStep } from "../step.ts";
 import { shareBetweenThreads } from "../tiles.ts";
 import { collectNuclei, NUCLEI_STEP, outlineNuclei, showsNuclei } from "./nuclei-parts.ts";
@@ -27,12 +29,17 @@ function measurementsOf(shape: Shape, mpp: number): Record<string, number> {
 
 export const modelNucleiStep: PiecewiseStep<
   "nuclei",
-  { core: Rect; tissue: Mask },
+  { core: Rect; tissue: Mask; fit?: StainFit },
   NucleiPart | undefined
 > = {
   ...NUCLEI_STEP,
-  dependsOn: ({ nuclei }) =>
-    nuclei && { method: "model", model: nuclei.id, heads: nuclei.heads?.id },
+  dependsOn: ({ nuclei, stain }) =>
+    nuclei && {
+      method: "model",
+      model: nuclei.id,
+      heads: nuclei.heads?.id,
+      ...(stain && { stain }),
+    },
   effort: () => 8,
 
   async begin(context, within) {
@@ -40,18 +47,25 @@ export const modelNucleiStep: PiecewiseStep<
     const { mpp, heads } = settings.nuclei as NucleiSettings;
     const tissue = shareBetweenThreads(within);
     const cores = showsNuclei(slide.requireMpp()) ? coresOf(slide, mpp, tissue) : [];
+    const fit = await stainFitOf(context);
+    const collector = await collectNuclei(context, { mpp, classes: heads?.classes });
     return {
-      ...(await collectNuclei(context, { mpp, classes: heads?.classes })),
-      pieces: cores.map((core) => ({ core, tissue })),
+      ...collector,
+      pieces: cores.map((core) => ({ core, tissue, fit })),
+      finish: async () => ({
+        ...(await collector.finish()),
+        ...(fit?.notice && { stainNotice: fit.notice }),
+      }),
     };
   },
 
-  async work({ slide, settings, models }, { core, tissue }) {
+  async work({ slide, settings, models }, { core, tissue, fit }) {
+    const seen = await asModelsSee(slide, fit);
     const { id, options, heads } = settings.nuclei as NucleiSettings;
     const tile = await models.use(
       id,
       () => openSegmenter(options),
-      (segmenter) => segmentTile(slide, segmenter, core, heads !== undefined),
+      (segmenter) => segmentTile(seen, segmenter, core, heads !== undefined),
     );
     const types =
       heads &&
