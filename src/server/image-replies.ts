@@ -46,7 +46,7 @@ export const IMAGE_QUERY = {
 } as const;
 
 /** RFC 6266, in the form that can carry any name. */
-function contentDisposition(kind: "inline" | "attachment", fileName: string): string {
+export function contentDisposition(kind: "inline" | "attachment", fileName: string): string {
   const encoded = encodeURIComponent(fileName).replace(
     /['()*]/g,
     (c) => `%${c.charCodeAt(0).toString(16)}`,

@@ -13,11 +13,11 @@ export const STAIN_QUERY = { stain: { enum: [...INSTANT_METHODS, "study"] } } as
 /** Fitting reads all over a slide, so it is done once while the slide is open. */
 const fits = new WeakMap<Slide, Map<string, Promise<StainFit>>>();
 
-export async function stainedView(
+export async function stainFitOf(
   slide: Slide,
   choice: StainChoice,
   study?: Study,
-): Promise<Slide> {
+): Promise<StainFit> {
   const { stain, keepInk } = study?.manifest.settings ?? {};
   const target = choice === "study" ? stain : await stainTarget({ method: choice });
   if (target === undefined)
@@ -29,5 +29,13 @@ export async function stainedView(
   const fit = known.get(key) ?? fitSlideStain(slide, target, { keepInk });
   fits.set(slide, known.set(key, fit));
   fit.catch(() => known.delete(key));
-  return normalisedView(slide, await fit, { threads: 1 });
+  return fit;
+}
+
+export async function stainedView(
+  slide: Slide,
+  choice: StainChoice,
+  study?: Study,
+): Promise<Slide> {
+  return normalisedView(slide, await stainFitOf(slide, choice, study), { threads: 1 });
 }

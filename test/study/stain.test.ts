@@ -19,7 +19,6 @@ test("a stain target changes what the models see, in a run and in its index's qu
   expect(Object.keys(plain).filter((name) => plain[name] !== normalised[name])).toEqual([
     "features.h5",
     "features.pt",
-    "nuclei-density.png",
     "nuclei-index.json",
     "nuclei.geojson",
     "slide.json",
