@@ -1,6 +1,7 @@
 // The container contract of the MONKEY challenge, with its roots as options.
 
 import { join } from "node:path";
+import { type ContainerFolders, containerFolders } from "../core/container.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { readWeights } from "../nn/weights.ts";
 import { findImages } from "../sources/image-files.ts";
@@ -11,16 +12,8 @@ import { CHALLENGE_MPP } from "./classes.ts";
 import { type DetectedSlide, type DetectOptions, runDetection } from "./detect.ts";
 import { findHeads } from "./heads.ts";
 
-export interface ChallengeOptions extends Omit<DetectOptions, "heads" | "mask"> {
-  /** Default `/input`. */
-  readonly input?: string;
-  /** Default `/output`. */
-  readonly output?: string;
-  /** The folder of the heads. Default `/opt/ml/model`. */
-  readonly models?: string;
-  /** With `models/ensemble`, for want of other heads, and `backbones`. Default `resources`. */
-  readonly resources?: string;
-}
+/** `models` holds the heads. `resources` holds `models/ensemble`, for want of other heads, and `backbones`. */
+export interface ChallengeOptions extends Omit<DetectOptions, "heads" | "mask">, ContainerFolders {}
 
 const BACKBONES = {
   sam: "backbones/SAM-H/CellViT-SAM-H-x40-AMP",
@@ -67,12 +60,7 @@ async function backboneFor(head: string, resources: string): Promise<string | un
 
 /** Reads one slide and its mask from the input, and writes the three files of points to the output. */
 export async function runChallenge(options: ChallengeOptions = {}): Promise<DetectedSlide> {
-  const {
-    input = "/input",
-    output = "/output",
-    models = "/opt/ml/model",
-    resources = "resources",
-  } = options;
+  const { input, output, models, resources } = containerFolders(options);
   const slide = await onlyImageIn(join(input, "images", "kidney-transplant-biopsy-wsi-pas"));
   const mask = await onlyImageIn(join(input, "images", "tissue-mask"));
   const heads = await headsIn([models, join(resources, "models", "ensemble")]);

@@ -131,3 +131,11 @@ export async function loadVolume(name: string, stream: VolumeStream): Promise<Vo
   const data = voxels instanceof BigUint64Array ? Float64Array.from(voxels, Number) : voxels;
   return { data, size, channels, spacing, origin, directions };
 }
+
+/** The first of the windows that a header lists. */
+export function windowOf(fields: VolumeStream["fields"]): { center?: number; width?: number } {
+  const [center, width] = ["WindowCenter", "WindowWidth"]
+    .map((key) => Number.parseFloat(fields?.get(key)?.replace("[", "") ?? ""))
+    .map((value) => (Number.isFinite(value) ? value : undefined));
+  return { center, width };
+}

@@ -93,16 +93,3 @@ export function applyWindow(raster: Raster, { center, width }: DisplayWindow): R
     levels[i] = 255 * ((raster.data[i] - center) / width + 0.5);
   return { ...raster, data: new Uint8Array(levels.buffer) };
 }
-
-/** Full-range YCbCr, as JPEG and DICOM have it, to RGB. */
-export function convertYCbCrInPlace(samples: Uint8Array): void {
-  const rgb = new Uint8ClampedArray(samples.buffer, samples.byteOffset, samples.length);
-  for (let i = 0; i < samples.length; i += 3) {
-    const luma = samples[i];
-    const blue = samples[i + 1] - 128;
-    const red = samples[i + 2] - 128;
-    rgb[i] = luma + 1.402 * red;
-    rgb[i + 1] = luma - 0.344136 * blue - 0.714136 * red;
-    rgb[i + 2] = luma + 1.772 * blue;
-  }
-}

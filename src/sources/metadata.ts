@@ -2,7 +2,7 @@ import type { Rect, Size } from "../core/geometry.ts";
 import type { SampleType } from "../core/raster.ts";
 import { describeFrames, type FrameMetadata } from "./frames.ts";
 import type { Slide } from "./slide.ts";
-import type { MppOrigin } from "./tile-source.ts";
+import type { MppOrigin, SourceInfo } from "./tile-source.ts";
 
 /** The fields of large_image's `getMetadata`, followed by our own. Unknown values are null. */
 export interface SlideMetadata extends FrameMetadata {
@@ -26,6 +26,9 @@ export interface SlideMetadata extends FrameMetadata {
   readonly associatedImages: readonly string[];
   readonly iccProfile: "none" | "embedded, not applied";
   readonly warnings: readonly string[];
+  /** Of a radiology volume: its place in millimetres and LPS, and the values that pictures show. */
+  readonly volume?: SourceInfo["volume"];
+  readonly window?: SourceInfo["window"];
 }
 
 const DEFAULT_TILE = { width: 256, height: 256 };
@@ -52,6 +55,7 @@ export function zoomLevelCount(slide: Slide): number {
 
 export function metadataOf(slide: Slide): SlideMetadata {
   const { mpp, pixelSize } = slide;
+  const { volume, window } = slide.sourceInfo;
   const tile = servedTileSize(slide);
   return {
     levels: zoomLevelCount(slide),
@@ -60,8 +64,8 @@ export function metadataOf(slide: Slide): SlideMetadata {
     tileWidth: tile.width,
     tileHeight: tile.height,
     magnification: slide.objectivePower ?? (mpp ? MAGNIFICATION_AT_ONE_MICRON / mpp : null),
-    mm_x: pixelSize ? pixelSize.x / 1000 : null,
-    mm_y: pixelSize ? pixelSize.y / 1000 : null,
+    mm_x: pixelSize ? pixelSize.x / 1000 : (volume?.spacing[0] ?? null),
+    mm_y: pixelSize ? pixelSize.y / 1000 : (volume?.spacing[1] ?? null),
     dtype: slide.sampleType,
     bandCount: slide.channels,
     ...describeFrames(slide.frames),
@@ -77,5 +81,6 @@ export function metadataOf(slide: Slide): SlideMetadata {
     associatedImages: slide.associatedImages,
     iccProfile: slide.hasIccProfile ? "embedded, not applied" : "none",
     warnings: slide.warnings,
+    ...(volume && { volume, window }),
   };
 }

@@ -1,6 +1,8 @@
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import type { ByteSource } from "../storage/byte-source.ts";
+import { listFiles } from "../storage/listing.ts";
 import { displayNameOf, fileNameOf, isUrl, openBytes } from "../storage/locations.ts";
+import { withBytes } from "../storage/streams.ts";
 import { Companions, type FileGuard } from "./companions.ts";
 import { readDicom } from "./readers/dicom.ts";
 import { readMirax } from "./readers/mirax.ts";
@@ -10,9 +12,10 @@ import { openWithOpenSlide } from "./readers/openslide.ts";
 import { readPlainImage } from "./readers/plain-image.ts";
 import { readTiff } from "./readers/tiff.ts";
 import { readVms } from "./readers/vms.ts";
+import { openDicomVolume, readVolumeFile } from "./readers/volume.ts";
 import { vrtReader } from "./readers/vrt.ts";
 import { type OpenOptions, Slide } from "./slide.ts";
-import { mainFileOf } from "./slide-files.ts";
+import { isZarrName, mainFileOf } from "./slide-files.ts";
 import type { SourceReader, TileSource } from "./tile-source.ts";
 
 /** Formats are told by their content where they can be. DICOM comes before TIFF, as a file can be both. */
@@ -20,6 +23,7 @@ const READERS: readonly SourceReader[] = [
   readMirax,
   readOmeZarr,
   readDicom,
+  readVolumeFile,
   readTiff,
   readPlainImage,
   readVms,
@@ -81,14 +85,29 @@ async function openSource(
   );
 }
 
+/** A folder of radiology DICOM files, whatever their names. */
+async function openSeries(folder: string, options: GuardedOptions): Promise<Slide> {
+  const [name, files] = [displayNameOf(folder), await listFiles(folder, async () => false)];
+  for (const file of files) options.guard?.check(file);
+  const source = isZarrName(folder) ? undefined : await openDicomVolume(name, files);
+  if (source === undefined)
+    throw new HistoloomError(
+      "unsupported",
+      `${name} is a folder, but not of one OME-Zarr image, DICOM slide or DICOM series. Name a file in it.`,
+    );
+  const version = `${files.length}-${await withBytes(files[0], async (first) => first.version)}`;
+  return new Slide({ name, version, close: async () => {} }, source, options);
+}
+
 /**
- * Opens a slide or a plain image, from a path or an `http(s)://` or `s3://` address. Only its header is read.
+ * Opens a slide, a volume or a plain image, from a path or an `http(s)://` or `s3://` address. Only its header is read.
  * Close it when done.
  *
  * @throws {HistoloomError} `not-found`, `io`, `unsupported`, `corrupt` or `too-large`.
  */
 export async function openSlide(location: string, options: GuardedOptions = {}): Promise<Slide> {
   const main = await mainFileOf(location);
+  if (main === undefined) return openSeries(location, options);
   options.guard?.check(main);
   const [bytes, companions] = [await openBytes(main), new Companions(main, options.guard)];
   async function close(): Promise<void> {

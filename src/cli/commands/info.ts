@@ -6,7 +6,8 @@ import { type CommonFlags, defineCommand, SHARED_OPTIONS } from "../options.ts";
 import { formatPairs, present } from "../output.ts";
 
 function describe(metadata: SlideMetadata & Partial<GeoMetadata> & { cog?: CogReport }): string {
-  const { sizeX, sizeY, bandCount, dtype, mpp, mppOrigin, magnification } = metadata;
+  const { sizeX, sizeY, bandCount, dtype, mpp, mppOrigin, magnification, volume, window } =
+    metadata;
   const levels = metadata.storedLevels.map(({ width, height }) => `${width}×${height}`);
   const axes = Object.entries(metadata.IndexRange ?? {}).map(
     ([key, length]) => `${length} along ${key.slice("Index".length)}`,
@@ -15,13 +16,25 @@ function describe(metadata: SlideMetadata & Partial<GeoMetadata> & { cog?: CogRe
   return formatPairs([
     ["Format", metadata.format],
     ["Size", `${sizeX}×${sizeY} pixels of ${bandCount} × ${dtype}`],
-    ["Pixel size", mpp === null ? "unknown" : `${Number(mpp.toPrecision(5))} µm (${mppOrigin})`],
+    volume
+      ? [
+          "Spacing",
+          `${volume.spacing
+            .slice(0, 3)
+            .map((step) => Number(step.toPrecision(5)))
+            .join(" × ")} mm`,
+        ]
+      : [
+          "Pixel size",
+          mpp === null ? "unknown" : `${Number(mpp.toPrecision(5))} µm (${mppOrigin})`,
+        ],
     [
       "Magnification",
       magnification === null ? "unknown" : `${Number(magnification.toPrecision(3))}×`,
     ],
     ...(metadata.frames ? [["Frames", [metadata.frames.length, ...axes].join(", ")] as const] : []),
     ...(metadata.channels ? [["Channels", metadata.channels.join(", ")] as const] : []),
+    ...(window ? [["Window", `${window.width} wide, about ${window.center}`] as const] : []),
     ["Stored levels", levels.join(", ")],
     ...(place
       ? ([

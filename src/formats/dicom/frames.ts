@@ -10,8 +10,16 @@ import { type ByteSource, readStored } from "../../storage/byte-source.ts";
 import { decodeJpeg } from "../jpeg/decode.ts";
 import { isDeepJpeg } from "../jpeg/deep.ts";
 import { isWhole } from "../jpeg/stream.ts";
+import { decodeJpeg2000Window, readJpeg2000Size } from "../jpeg2000.ts";
 import { DICOM, valueBytesOf } from "./header.ts";
-import { checkFrame, decodeFrame, describePixels, jpegOf, type PixelFormat } from "./pixels.ts";
+import {
+  checkFrame,
+  checkSize,
+  decodeFrame,
+  describePixels,
+  jpegOf,
+  type PixelFormat,
+} from "./pixels.ts";
 
 export interface DicomFrames extends Size {
   readonly count: number;
@@ -145,6 +153,14 @@ export function openDicomFrames(source: ByteSource, header: DataSet): DicomFrame
 
   async function read(frame: number, window: Rect, sink: PixelSink): Promise<void> {
     const stored = await readFrame(frame);
+    if (format.codec === "jpeg2000" && sampleType === "uint8") {
+      const size = readJpeg2000Size(stored);
+      checkSize(size, size.channels, format);
+      return decodeJpeg2000Window(stored, photometric.startsWith("YBR_FULL"), window, (pixels) => {
+        checkFrame(pixels.data instanceof Uint8Array);
+        sink(pixels);
+      });
+    }
     const jpeg = mayBeBaseline && jpegOf(stored, format);
     if (jpeg && !isDeepJpeg(jpeg)) return decodeJpeg(jpeg, window, sink);
     sink(crop({ width, height, channels, data: await decodeFrame(stored, format) }, window));

@@ -5,13 +5,12 @@ import { HistoloomError } from "../../core/errors.ts";
 import { areaOf, boundsOf, type Size } from "../../core/geometry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { bytesOf, SAMPLE_ARRAYS, type Samples, type SampleType } from "../../core/raster.ts";
-import { convertYCbCrInPlace } from "../../imaging/colour.ts";
 import { decodePackBits } from "../compression.ts";
 import { decodeJpeg } from "../jpeg/decode.ts";
 import { decodeDeepJpeg, isDeepJpeg } from "../jpeg/deep.ts";
 import { completeJpeg, type Jpeg } from "../jpeg/stream.ts";
 import { decodeJpegLs, readJpegLsSize } from "../jpeg-ls.ts";
-import { decodeJpeg2000, readJpeg2000Size } from "../jpeg2000.ts";
+import { convertYCbCrInPlace, decodeJpeg2000, readJpeg2000Size } from "../jpeg2000.ts";
 import { swapBytes } from "../stored-tensors.ts";
 import { voxelsOf } from "../volume.ts";
 import { DICOM, pixelsOf, SYNTAXES } from "./header.ts";
@@ -91,7 +90,7 @@ export function checkFrame(isAsDeclared: boolean): void {
     throw new HistoloomError("corrupt", "a frame is cut, or not of the size and kind declared");
 }
 
-function checkSize(coded: Size, channels: number, format: PixelFormat): void {
+export function checkSize(coded: Size, channels: number, format: PixelFormat): void {
   checkFrame(
     coded.width === format.width && coded.height === format.height && channels === format.channels,
   );

@@ -34,6 +34,8 @@ export const DICOM = {
   PlaneOrientationSequence: "x00209116",
   TemporalPositionIndex: "x00209128",
   ConcatenationUID: "x00209161",
+  InConcatenationTotalNumber: "x00209163",
+  ConcatenationFrameOffsetNumber: "x00209228",
   DimensionOrganizationType: "x00209311",
   SamplesPerPixel: "x00280002",
   PhotometricInterpretation: "x00280004",

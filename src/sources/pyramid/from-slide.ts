@@ -1,4 +1,4 @@
-import { boundsOf, gridCells, type Rect } from "../../core/geometry.ts";
+import { areaOf, boundsOf, expand, gridCells, intersect, scaleRect } from "../../core/geometry.ts";
 import { coloursOfJpeg, type JpegColours } from "../../formats/jpeg/encode.ts";
 import type { Level } from "../levels.ts";
 import type { Slide } from "../slide.ts";
@@ -14,6 +14,8 @@ import {
 export interface SlidePyramidOptions extends PyramidOptions {
   /** Compress stored JPEG tiles again, at `quality` and `tileSize`, instead of copying them. */
   readonly recompress?: boolean;
+  /** In microns, in place of the slide's own. */
+  readonly pixelSize?: { readonly x: number; readonly y: number };
 }
 
 /** Copied levels may lie this far apart, as Aperio's do. Wider gaps are filled. */
@@ -30,9 +32,11 @@ async function storedColoursOf(slide: Slide, level: Level): Promise<JpegColours 
   return undefined;
 }
 
-function imageOf(slide: Slide, { index, width, height }: Level): PyramidImage {
+function imageOf(slide: Slide, { index, width, height, scaleX, scaleY }: Level): PyramidImage {
   const { channels, sampleType, hasAlpha } = slide;
-  const read = (rect: Rect): ReturnType<PyramidImage["read"]> => slide.readLevel(index, rect);
+  const scanned = expand(scaleRect(slide.bounds, 1 / scaleX, 1 / scaleY), 1);
+  const read: PyramidImage["read"] = (rect) =>
+    areaOf(intersect(rect, scanned)) > 0 ? slide.readLevel(index, rect) : undefined;
   return { width, height, channels, sampleType, hasAlpha, read };
 }
 
@@ -70,5 +74,8 @@ export async function writeSlidePyramid(
 ): Promise<WrittenPyramid> {
   const runsOf = async (frame: number): Promise<LevelRun[]> =>
     planSlide(slide.frames.count > 1 ? await slide.frame(frame) : slide, options);
-  return writeFrames(path, slide, runsOf, { iccProfile: await slide.readIccProfile(), ...options });
+  return writeFrames(path, { ...slide, pixelSize: options.pixelSize ?? slide.pixelSize }, runsOf, {
+    iccProfile: await slide.readIccProfile(),
+    ...options,
+  });
 }

@@ -56,6 +56,8 @@ export interface PyramidOptions {
   /** Of a TIFF that is no OME-TIFF. */
   readonly description?: string;
   readonly iccProfile?: Uint8Array;
+  /** The lowest and highest labels, which ASAP and grand-challenge.org look for. */
+  readonly sampleRange?: readonly [lowest: number, highest: number];
   readonly signal?: AbortSignal;
   /** In pixels. */
   readonly onProgress?: (done: number, total: number) => void;
@@ -73,6 +75,20 @@ type Samples = Pick<PyramidImage, "channels" | "sampleType" | "hasAlpha">;
 
 const CENTIMETRES = 3;
 
+/** @internal */
+export function checkPyramidOptions(options: Omit<PyramidOptions, "onProgress">): void {
+  const { compression = "none", reduction = "average", tileSize = 16, quality = 1 } = options;
+  checkChoice("compression", compression, Object.keys(COMPRESSIONS));
+  checkChoice("reduction", reduction, ["average", "nearest"]);
+  checkInteger("quality", quality, 1, 100);
+  checkInteger("the tile size", tileSize, 16, 8192);
+  if (tileSize % 16)
+    throw new HistoloomError(
+      "invalid-argument",
+      `The tile size must be a multiple of 16, not ${tileSize}.`,
+    );
+}
+
 function formatOf(
   { channels, sampleType, hasAlpha }: Samples,
   options: PyramidOptions,
@@ -81,11 +97,8 @@ function formatOf(
   const isSmooth = reduction === "average";
   const isPhoto = isSmooth && sampleType === "uint8" && channels === 3;
   const { compression = isPhoto ? "jpeg" : "deflate" } = options;
-  checkChoice("compression", compression, Object.keys(COMPRESSIONS));
-  checkChoice("reduction", reduction, ["average", "nearest"]);
+  checkPyramidOptions(options);
   checkInteger("channels", channels, 1, LIMITS.channels);
-  checkInteger("the tile size divided by 16", tileSize / 16, 1, 512);
-  if (quality !== undefined) checkInteger("quality", quality, 1, 100);
   if (compression === "jpeg" && !(sampleType === "uint8" && (channels === 1 || channels === 3))) {
     const message = `JPEG holds 8-bit grey or RGB, and not ${channels} channels of ${sampleType}. Choose deflate or LZW.`;
     throw new HistoloomError("invalid-argument", message);
@@ -157,6 +170,8 @@ function addDirectories(
   chain[0].ImageDescription = isOme ? encodeOmeXml(image) : options.description;
   chain[0].Software = "Histoloom";
   chain[0].IccProfile = options.iccProfile;
+  [chain[0].SMinSampleValue, chain[0].SMaxSampleValue] =
+    options.sampleRange?.map((limit) => Float64Array.of(limit)) ?? [];
   return chain.reduceRight((next, fields) => layout.addDirectory(fields, next), 0);
 }
 

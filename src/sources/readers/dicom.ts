@@ -1,7 +1,6 @@
 // DICOM whole-slide images. Optical paths are channels, and focal planes depths.
 
-import { HistoloomError } from "../../core/errors.ts";
-import { boundsOf, type Rect } from "../../core/geometry.ts";
+import { boundsOf, type Rect, type Size } from "../../core/geometry.ts";
 import { groupBy, range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { type PixelSink, paste, type Raster } from "../../core/raster.ts";
@@ -30,16 +29,14 @@ const PROPERTIES = [
   "DimensionOrganizationType",
 ] as const;
 
+const SMALLEST_TILE = 128;
+
 /** Where a stored frame belongs. */
 type Place = Readonly<Record<"x" | "y" | "depth" | "path", number>>;
 
-/** How many frames of a concatenation lie in the files before this one. */
-const FRAME_OFFSET = "x00209228";
-const PART_COUNT = "x00209163";
-
 interface Layer extends Instance {
   readonly frames: DicomFrames;
-  readonly places: readonly (Place & Pick<Piece, "read">)[];
+  readonly places: readonly (Place & Pick<Piece, "read" | "readStoredJpeg">)[];
   readonly depths: number;
   readonly paths: number;
 }
@@ -73,7 +70,7 @@ function placesOf({ header, width, height }: Instance, frames: DicomFrames): Pla
   const [across, down] = [Math.ceil(width / frames.width), Math.ceil(height / frames.height)];
   const depths = header.uint32(DICOM.TotalPixelMatrixFocalPlanes) || 1;
   return range(frames.count).map((own) => {
-    const i = own + (header.uint32(FRAME_OFFSET) ?? 0);
+    const i = own + (header.uint32(DICOM.ConcatenationFrameOffsetNumber) ?? 0);
     const plane = Math.floor(i / (across * down));
     return {
       x: (i % across) * frames.width,
@@ -93,7 +90,7 @@ async function openLayer(parts: readonly Instance[], companions: Companions): Pr
   const [instance] = parts;
   const name = displayNameOf(instance.location);
   checkedSize(name, instance.width, instance.height);
-  const total = instance.header.uint16(PART_COUNT) ?? parts.length;
+  const total = instance.header.uint16(DICOM.InConcatenationTotalNumber) ?? parts.length;
   if (parts.length < total)
     throw damaged(
       name,
@@ -118,6 +115,7 @@ async function openLayer(parts: readonly Instance[], companions: Companions): Pr
     placesOf(parts[part], own).map((place, i) => ({
       ...place,
       read: (window: Rect, sink: PixelSink) => own.read(i, window, sink),
+      readStoredJpeg: () => own.readStoredJpeg(i),
     })),
   );
   const [depths, paths] = (["depth", "path"] as const).map((axis) =>
@@ -130,7 +128,13 @@ async function openLayer(parts: readonly Instance[], companions: Companions): Pr
 function piecesAt({ frames, places }: Layer, path: number, depth: number): Piece[] {
   return places
     .filter((place) => place.path === path && place.depth === depth)
-    .map(({ x, y, read }) => ({ x, y, width: frames.width, height: frames.height, read }));
+    .map((place) => ({ ...place, width: frames.width, height: frames.height }));
+}
+
+/** The size of the frames, if they lie on a grid that is worth reading by. */
+function tileOf({ frames: { width, height }, places }: Layer): Size | undefined {
+  const isGrid = places.every(({ x, y }) => x % width === 0 && y % height === 0);
+  return isGrid && Math.min(width, height) >= SMALLEST_TILE ? { width, height } : undefined;
 }
 
 async function readWhole(layer: Layer): Promise<Raster> {
@@ -140,13 +144,13 @@ async function readWhole(layer: Layer): Promise<Raster> {
   return image;
 }
 
-async function openSeries(bytes: ByteSource, companions: Companions): Promise<TileSource> {
+/** Undefined for an image that is no slide. */
+async function openSeries(
+  bytes: ByteSource,
+  companions: Companions,
+): Promise<TileSource | undefined> {
   const instance = await readInstance(bytes, companions.location);
-  if (instance === undefined)
-    throw new HistoloomError(
-      "unsupported",
-      `${bytes.name} is a DICOM image, but no whole-slide image. Export it as TIFF or PNG.`,
-    );
+  if (instance === undefined) return undefined;
   const [own, ...others] = groupBy(
     [instance, ...(await readSiblings(instance))],
     ({ header, location }) => header.string(DICOM.ConcatenationUID) ?? location,
@@ -203,6 +207,7 @@ async function openSeries(bytes: ByteSource, companions: Companions): Promise<Ti
     async (frame) => {
       const levels = layers.map((layer) => ({
         ...layer,
+        tile: tileOf(layer),
         listPieces: () => piecesAt(layer, frame % paths, Math.floor(frame / paths)),
       }));
       return { ...openMosaic(levels, info, associated), readIccProfile: async () => profile };
