@@ -55,10 +55,14 @@ async function save(
   const [pk, sources] = [randomUUID(), built.consumedFiles];
   // Deep Zoom tiles take about half of a slide's time.
   const weight = "slide" in built && options.postProcessors.length > 0 ? 0.5 : 1;
-  const own = {
-    ...options,
-    onProgress: (share: number) => options.onFiles(sources, weight * share),
-  };
+  let reported = 0;
+  function onProgress(share: number): void {
+    // Each report walks the files, of which a series may have thousands.
+    if (share < reported + 0.01) return;
+    reported = share;
+    options.onFiles(sources, weight * share);
+  }
+  const own = { ...options, onProgress };
   const stem = join(output, name, pk);
   const saved = await ("slide" in built
     ? saveSlide(built, stem, own)

@@ -34,7 +34,10 @@ function readBox(
  */
 function withoutGrain(box: Plane<Float64Array>): Plane<Float64Array> {
   const sigma = clamp(Math.max(box.width, box.height) * GRAIN_SHARE, 1, 32);
-  const { data } = gaussianBlur({ ...box, data: new Float32Array(box.data) }, { sigma, border: "repeat" });
+  const { data } = gaussianBlur(
+    { ...box, data: new Float32Array(box.data) },
+    { sigma, border: "repeat" },
+  );
   return { ...box, data: new Float64Array(data) };
 }
 
@@ -62,7 +65,10 @@ export function placeNodule(
     CONTRAST.highest,
   );
   const anatomy = withoutGrain(before);
-  const blended = blendMixed(anatomy, { ...shadow, data: shadow.data.map((value) => contrast * value) });
+  const blended = blendMixed(anatomy, {
+    ...shadow,
+    data: shadow.data.map((value) => contrast * value),
+  });
   const inside = intersect(box, boundsOf(slice));
   for (let y = inside.y; y < inside.y + inside.height; y++) {
     for (let x = inside.x; x < inside.x + inside.width; x++) {

@@ -20,15 +20,20 @@ function mutate(original, focus, random) {
   const bytes = Uint8Array.from(original);
   const middle = original.lastIndexOf(focus, undefined, "latin1");
   for (let edits = 1 + random.integer(4); edits > 0; edits--) {
-    const at = random.integer(2) ? random.integer(1500) : Math.max(0, middle - 300) + random.integer(600);
+    const at = random.integer(2)
+      ? random.integer(1500)
+      : Math.max(0, middle - 300) + random.integer(600);
     bytes[at] = [0, 255, 48 + random.integer(10), random.integer(256)][random.integer(4)];
   }
   return bytes.subarray(0, random.integer(5) ? bytes.length : random.integer(bytes.length));
 }
 
 async function isWhole(file) {
-  const volumes = file.endsWith(".dcm") ? await Promise.all(sortIntoStacks(await readSlices(file)).map(openStack)) : [await openVolume(file)];
-  for (const volume of volumes) if ((await gather(volume.read())).length !== volumeBytesOf(volume)) return false;
+  const volumes = file.endsWith(".dcm")
+    ? await Promise.all(sortIntoStacks(await readSlices(file)).map(openStack))
+    : [await openVolume(file)];
+  for (const volume of volumes)
+    if ((await gather(volume.read())).length !== volumeBytesOf(volume)) return false;
   return true;
 }
 
@@ -36,19 +41,34 @@ const PIXELS = "\xe0\x7f\x10\x00";
 
 describeWith(["../shared"], "a damaged file gives a whole volume or a refusal", () => {
   test.each([
-    ...["MR_small", "MR_small_implicit", "MR_small_RLE", "MR_small_jpeg_ls_lossless", "MR_small_jp2klossless", "image_dfl", "JPGExtended", "SC_rgb_jpeg_gdcm", "SC_rgb_jpeg_dcmtk", "rtdose"].map((name) => [`radiology/dicom/${name}.dcm`, PIXELS]),
+    ...[
+      "MR_small",
+      "MR_small_implicit",
+      "MR_small_RLE",
+      "MR_small_jpeg_ls_lossless",
+      "MR_small_jp2klossless",
+      "image_dfl",
+      "JPGExtended",
+      "SC_rgb_jpeg_gdcm",
+      "SC_rgb_jpeg_dcmtk",
+      "rtdose",
+    ].map((name) => [`radiology/dicom/${name}.dcm`, PIXELS]),
     ["radiology/nrrd/image10x11x12.nrrd", "type"],
     ["radiology/nifti/image10x11x12.nii.gz", ""],
     ["radiology/metaimage/image10x11x12x13.mha", "DimSize"],
     ["oct/fds_minimized.fds", "@IMG_SCAN_03"],
     ["oct/fda_minimized.fda", "@IMG_JPEG"],
     ["oct/e2e_minimized.E2E", "MDbData"],
-  ])("%s", async (name, focus) => {
-    const [original, random] = [readFileSync(shared(`formats/${name}`)), Random.stream(1, name)];
-    for (let i = 0; i < (name.endsWith(".fda") ? MUTANTS / 4 : MUTANTS); i++) {
-      const file = path.write(name.replaceAll("/", "-"), mutate(original, focus, random));
-      const outcome = await isWhole(file).catch((error) => error);
-      if (!(outcome instanceof HistoloomError)) expect(outcome, `mutant ${i}`).toBe(true);
-    }
-  }, MUTANTS * 500);
+  ])(
+    "%s",
+    async (name, focus) => {
+      const [original, random] = [readFileSync(shared(`formats/${name}`)), Random.stream(1, name)];
+      for (let i = 0; i < (name.endsWith(".fda") ? MUTANTS / 4 : MUTANTS); i++) {
+        const file = path.write(name.replaceAll("/", "-"), mutate(original, focus, random));
+        const outcome = await isWhole(file).catch((error) => error);
+        if (!(outcome instanceof HistoloomError)) expect(outcome, `mutant ${i}`).toBe(true);
+      }
+    },
+    MUTANTS * 500,
+  );
 });

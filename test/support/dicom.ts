@@ -5,11 +5,14 @@ import { DICOM } from "../../src/formats/dicom/tags.ts";
 const SHORTS = /^(Rows|Columns|Bits|SamplesPerPixel|PixelRepresentation|PlanarConfiguration)/;
 
 function encodeValue(keyword, value) {
-  if (ArrayBuffer.isView(value)) return [keyword === "PixelData" ? "OW" : "OF", Buffer.from(value.buffer)];
+  if (ArrayBuffer.isView(value))
+    return [keyword === "PixelData" ? "OW" : "OF", Buffer.from(value.buffer)];
   if (SHORTS.test(keyword)) return ["US", Buffer.from(Uint16Array.of(value).buffer)];
   if (keyword === "TemporalPositionIndex") return ["UL", Buffer.from(Uint32Array.of(value).buffer)];
   if (!keyword.endsWith("Sequence")) return ["LO", Buffer.from([value].flat().join("\\"))];
-  const items = value.map(encodeDataSet).flatMap((item) => [Buffer.from(Uint32Array.of(0xe000fffe, item.length).buffer), item]);
+  const items = value
+    .map(encodeDataSet)
+    .flatMap((item) => [Buffer.from(Uint32Array.of(0xe000fffe, item.length).buffer), item]);
   return ["SQ", Buffer.concat(items)];
 }
 

@@ -19,7 +19,8 @@ function isSlideFile(file: string, head: Uint8Array): boolean {
 /** The files of each DICOM slide, the largest level first. */
 async function findDicomSlides(files: readonly string[]): Promise<string[][]> {
   const sound: string[] = [];
-  for (const file of files) if ((await readInstances([file]).catch(() => [])).length > 0) sound.push(file);
+  for (const file of files)
+    if ((await readInstances([file]).catch(() => [])).length > 0) sound.push(file);
   const instances = await readInstances(sound);
   const slides = groupBy(
     instances,
