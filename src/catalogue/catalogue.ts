@@ -17,6 +17,7 @@ import { Database } from "./database.ts";
 import { Documents } from "./documents.ts";
 import { Fence } from "./fence.ts";
 import { type Folder, Folders } from "./folders.ts";
+import { ItemIndex } from "./item-index.ts";
 import {
   detailsOf,
   type ItemDetails,
@@ -63,6 +64,7 @@ export class Catalogue {
   readonly documents: Documents;
   readonly settings: Settings;
   readonly scanner: Scanner;
+  readonly index: ItemIndex;
   readonly #additions: string;
   readonly #slides: ResourcePool<Slide>;
   #limits: ServerLimits;
@@ -88,6 +90,7 @@ export class Catalogue {
     this.fence = new Fence({ folders, data, followsLinks });
     this.folders = new Folders(db, this.name);
     this.accounts = new Accounts(db, this.folders);
+    this.index = new ItemIndex(db);
     this.tokens = new Tokens(db);
     this.documents = new Documents(db, root, this.fence);
     const archive = { root, additions: this.#additions, fence: this.fence };

@@ -7,10 +7,9 @@ import { INHERIT, merge, resolveFor, withoutMarkers } from "./config-merging.ts"
 import type { DocumentName, Documents } from "./documents.ts";
 import { type Folder, lineageOf, rightTo } from "./folders.ts";
 import type { Person } from "./people.ts";
+import { CONFIG_FILE } from "./syntax.ts";
 import { isMapping, type Mapping } from "./values.ts";
 import { readYaml } from "./yaml.ts";
-
-export const CONFIG_FILE = ".large_image_config.yaml";
 
 export interface ResolvedConfig {
   /** Undefined if no file was found, or one was broken. */

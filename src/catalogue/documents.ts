@@ -32,7 +32,7 @@ interface Edit {
   readonly author: string | null;
 }
 
-export const MAX_DOCUMENT_BYTES = 10 * 2 ** 20;
+const MAX_DOCUMENT_BYTES = 10 * 2 ** 20;
 
 function digestOf(text: string | undefined): string | null {
   return text === undefined ? null : idOf(text);
@@ -113,6 +113,11 @@ export class Documents {
       this.#store(file, "", edit);
       return this.#describe(file, original);
     });
+  }
+
+  /** Undefined unless it has been edited. */
+  editedText(file: DocumentName): string | undefined {
+    return this.#lastEdit(file)?.text ?? undefined;
   }
 
   /** A user's own section is kept apart, so that saving it cannot hide or harm the file. */

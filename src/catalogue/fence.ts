@@ -15,6 +15,8 @@ function isWithin(folder: string, path: string): boolean {
   return (path + sep).startsWith(join(folder, sep));
 }
 
+export class LinkRefusal extends HistoloomError {}
+
 export interface FenceOptions {
   readonly folders: readonly string[];
   /** The catalogue's folder. Of that, only what `folders` names may be read. */
@@ -46,6 +48,6 @@ export class Fence {
   check(location: string): void {
     if (this.allows(location)) return;
     const message = `${location} is a link that leaves the served folder. Move its target there, or serve with --follow-links.`;
-    throw new HistoloomError("not-found", message);
+    throw new LinkRefusal("not-found", message);
   }
 }

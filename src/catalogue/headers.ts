@@ -10,7 +10,7 @@ import type { Slide } from "../sources/slide.ts";
 import { openBytes } from "../storage/locations.ts";
 import { Fence, type FenceOptions } from "./fence.ts";
 import { fingerprintOf } from "./fingerprint.ts";
-import { type Mapping, withValue } from "./values.ts";
+import { isNumeral, type Mapping, parseInput, withValue } from "./values.ts";
 
 /** What a lab groups and finds DICOM files by. */
 const DICOM_TAGS = {
@@ -62,11 +62,7 @@ function propertiesOf(slide: Slide): Property[] {
     .filter(([path]) => path.split(".").length <= MAX_PROPERTY.depth)
     .filter(([path, text]) => text !== "" && path.length + text.length <= MAX_PROPERTY.length)
     .slice(0, MAX_PROPERTY.count)
-    // Only what reads back the same is a number, so ids keep their zeros.
-    .map(([path, text]): Property => {
-      const isNumber = Number.isFinite(Number(text)) && String(Number(text)) === text;
-      return [path, isNumber ? Number(text) : text];
-    });
+    .map(([path, text]): Property => [path, isNumeral(text) ? parseInput(text) : text]);
   return [...own, ["image", image]];
 }
 

@@ -1,1 +1,12 @@
-export {};
+export type { CatalogueOptions, ImportOptions, ImportResult } from "./options.ts";
+export {
+  type ArchiveOptions,
+  backUpCatalogue,
+  type ExportOptions,
+  exportAnnotations,
+  exportMetadata,
+  importMetadata,
+  type ScanOptions,
+  type ScanResult,
+  scanArchive,
+} from "./tasks.ts";

@@ -1,6 +1,7 @@
 // An item as it is stored, and as clients see it.
 
 import { HistoloomError } from "../core/errors.ts";
+import { isVolumeName } from "../formats/volume-file.ts";
 import { hasSlideExtension } from "../sources/open.ts";
 import type { SlideRow } from "../study/table.ts";
 import type { Database, Parameter } from "./database.ts";
@@ -66,6 +67,14 @@ export function readItem(db: Database, id: string): ItemRecord {
   throw noSuchItem(id);
 }
 
+/** In the order given. */
+export function readRows(db: Database, rows: readonly number[]): ItemRecord[] {
+  return db.all<ItemRecord>(
+    "SELECT items.* FROM json_each(?) AS wanted CROSS JOIN items ON row = wanted.value",
+    JSON.stringify(rows),
+  );
+}
+
 export function updateItem(db: Database, id: string, fields: Partial<ItemRecord>): void {
   const assignments = Object.keys(fields).map((field) => `${field} = ?`);
   // Ignored only where another process has just given the same key to an item.
@@ -82,8 +91,12 @@ export function reviseItem(db: Database, record: ItemRecord, fields: Partial<Ite
   updateItem(db, record.id, { ...fields, ...stamp });
 }
 
+function isImageName(name: string): boolean {
+  return hasSlideExtension(name) || isVolumeName(name);
+}
+
 export function isImage({ marked, name }: Pick<ItemRecord, "marked" | "name">): boolean {
-  return marked === null ? hasSlideExtension(name) : marked === 1;
+  return marked === null ? isImageName(name) : marked === 1;
 }
 
 export function resultsOf({ results }: Pick<ItemRecord, "results">): SlideRow | undefined {
@@ -124,7 +137,7 @@ export async function listSlideItems(db: Database, folders: ReadonlySet<string>)
   while (records.length > 0) {
     for (const record of records) {
       const { id, name, folder, results } = record;
-      if (folders.has(folder) && (isImage(record) || hasSlideExtension(name) || results))
+      if (folders.has(folder) && (isImage(record) || isImageName(name) || results))
         items.push({ _id: id, name, folderId: folder, results: resultsOf(record) });
     }
     await pace();

@@ -8,3 +8,17 @@ export interface CatalogueOptions {
   /** Microns per pixel, for slides that record none. */
   readonly mpp?: number;
 }
+
+export interface ImportOptions {
+  /** The column that names the items. Default: the first of `path`, `slide_id`, `name`, `file`, `filename` and `slide`. */
+  readonly key?: string;
+  /** Columns to keep as text although they hold only numbers. */
+  readonly text?: readonly string[];
+}
+
+export interface ImportResult {
+  readonly changed: number;
+  readonly unchanged: number;
+  /** The names in rows that match no item. */
+  readonly unmatched: readonly string[];
+}

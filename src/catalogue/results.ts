@@ -1,5 +1,6 @@
 // A study's results among the items' metadata. A slide's record is read only when it has changed.
 
+import { VERSION } from "../core/package.ts";
 import { severityOf } from "../study/figures.ts";
 import { FILES } from "../study/results.ts";
 import type { Study } from "../study/study.ts";
@@ -47,7 +48,7 @@ export async function syncResults(db: Database, study: Study | undefined): Promi
   for (const entry of study?.manifest.slides ?? []) {
     await pace();
     const folder = (study as Study).folderOf(entry.id);
-    const stamp = `${entry.location} ${stampOf(folder.pathOf(FILES.record))}`;
+    const stamp = `${VERSION} ${entry.location} ${stampOf(folder.pathOf(FILES.record))}`;
     const isCurrent = unseen.get(entry.id) === stamp;
     unseen.delete(entry.id);
     if (isCurrent) continue;

@@ -53,3 +53,18 @@ export function textOf(value: unknown): string {
   if (value === undefined || value === null) return "";
   return typeof value === "object" ? JSON.stringify(value) : String(value);
 }
+
+/** Whether a text is a decimal number and nothing else. */
+export function isNumeral(text: string): boolean {
+  return /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text));
+}
+
+/** Text as a list, a mapping or a number, if it is one and nothing is lost: ids keep their zeros. */
+export function parseInput(text: string): unknown {
+  if (isNumeral(text)) return String(Number(text)) === text ? Number(text) : text;
+  try {
+    return /^[[{]/.test(text) ? JSON.parse(text) : text;
+  } catch {
+    return text;
+  }
+}

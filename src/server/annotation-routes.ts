@@ -1,7 +1,7 @@
 import type { FastifyInstance } from "fastify";
+import { annotationsOf } from "../catalogue/annotation-files.ts";
 import { type AnnotationEdit, saveAnnotationSet } from "../catalogue/annotations.ts";
 import type { Catalogue } from "../catalogue/catalogue.ts";
-import { annotationsOf } from "../catalogue/study-annotations.ts";
 import { type ById, COUNT, objectOf } from "./schemas.ts";
 
 const PATH = "/api/v1/item/:id/annotations";

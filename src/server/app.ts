@@ -4,13 +4,19 @@ import type { Catalogue } from "../catalogue/catalogue.ts";
 import { type ErrorCode, HistoloomError } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { allow, guardRoutes } from "./access.ts";
+import { addAccountRoutes } from "./account-routes.ts";
 import { addAnnotationRoutes } from "./annotation-routes.ts";
 import { addConversionRoutes } from "./conversion-routes.ts";
+import { addDocumentRoutes } from "./document-routes.ts";
+import { addFolderRoutes } from "./folder-routes.ts";
 import { Gate } from "./gate.ts";
 import { addIiifRoutes } from "./iiif-routes.ts";
 import { addItemRoutes } from "./item-routes.ts";
 import { addLargeImageRoutes } from "./large-image-routes.ts";
+import { addLoginRoutes } from "./login-routes.ts";
+import { addMetadataRoutes } from "./metadata-routes.ts";
 import { addPresetRoutes } from "./preset-routes.ts";
+import { addRunRoutes } from "./run-routes.ts";
 import { addSearchRoutes } from "./search-routes.ts";
 import { addWebFiles } from "./send-file.ts";
 import { addSettingsRoutes } from "./settings-routes.ts";
@@ -46,7 +52,13 @@ const TEXT_TYPES = /^(text|application)\/(x-)?(yaml|girder-ini)\b/;
 const ROUTES: readonly ((app: FastifyInstance, catalogue: Catalogue, gate: Gate) => void)[] = [
   addWebFiles,
   addWorkspaceRoutes,
+  addLoginRoutes,
+  addAccountRoutes,
+  addFolderRoutes,
   addItemRoutes,
+  addMetadataRoutes,
+  addDocumentRoutes,
+  addRunRoutes,
   addAnnotationRoutes,
   addPresetRoutes,
   addSettingsRoutes,

@@ -50,3 +50,12 @@ export function addWebFiles(app: FastifyInstance): void {
     );
   }
 }
+
+/** RFC 6266, in the form that can carry any name. */
+export function contentDisposition(kind: "inline" | "attachment", fileName: string): string {
+  const encoded = encodeURIComponent(fileName).replace(
+    /['()*]/g,
+    (c) => `%${c.charCodeAt(0).toString(16)}`,
+  );
+  return `${kind}; filename*=UTF-8''${encoded}`;
+}

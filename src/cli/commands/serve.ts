@@ -1,20 +1,38 @@
 import type { Command } from "commander";
-import { type ServeOptions, serve } from "../../server/serve.ts";
-import { type CommonFlags, defineCommand, numberOption, SHARED_OPTIONS } from "../options.ts";
+import type { ServeOptions } from "../../server/serve.ts";
+import { addArchiveOptions, defineArchiveCommand } from "../catalogue-options.ts";
+import { type CommonFlags, numberOption, SHARED_OPTIONS } from "../options.ts";
 import { present } from "../output.ts";
 
+interface Flags extends CommonFlags, ServeOptions {
+  readonly origin?: string[];
+}
+
 export function addServe(program: Command): void {
-  defineCommand(
+  const command = defineArchiveCommand(
     program,
     "serve",
-    "show a study or a folder of slides in the browser, on this machine only",
+    "show a study or a folder of slides in the browser",
     "serve study --port 8420",
   )
-    .argument("<study>", "a study, a folder of slides or one slide")
     .addOption(numberOption("--port <n>", "0 takes any free port (default: 8420 if it is free)"))
-    .addOption(SHARED_OPTIONS.mpp())
-    .action(async (path: string, flags: CommonFlags & ServeOptions) => {
-      const { url } = await serve(path, flags);
-      present(flags, { url }, `Serving ${path} at ${url} (Ctrl+C stops it)`);
-    });
+    .option(
+      "--host <address>",
+      "to listen on; any but loopback requires accounts (default: 127.0.0.1)",
+    )
+    .option(
+      "--origin <address>",
+      "where people reach it, such as https://slides.example.org behind a proxy; requires accounts; repeatable",
+      (origin: string, earlier: string[] = []) => [...earlier, origin],
+    )
+    .addOption(SHARED_OPTIONS.mpp());
+  addArchiveOptions(command).action(async (path: string, flags: Flags) => {
+    const { serve } = await import("../../server/serve.ts");
+    const { url, data } = await serve(path, { ...flags, origins: flags.origin });
+    present(
+      flags,
+      { url, data },
+      `Serving ${path} at ${url} (Ctrl+C stops it)\nIts catalogue is in ${data}`,
+    );
+  });
 }

@@ -1,0 +1,154 @@
+// One field of every item, in memory, as small numbers that stand for its distinct values.
+
+import type { Database } from "./database.ts";
+import { numberTestOf, type Phrase } from "./filter.ts";
+import type { Field } from "./list-schema.ts";
+import { ownValue, textOf } from "./values.ts";
+
+type Cell = string | number | undefined;
+
+/** The code of a missing value. */
+export const MISSING = 0;
+
+const ROWS_AT_ONCE = 2000;
+
+const RECORD_FIELDS: Readonly<Record<string, string>> = {
+  _id: "id",
+  folderId: "iif(present, folder, NULL)",
+  name: "name",
+  path: "key",
+  size: "size",
+  created: "created",
+  updated: "updated",
+  description: "description",
+};
+
+/** SQL for as much of a field as SQLite can reach, and the keys that are left to follow. */
+function sourceOf({ type, value }: Field): { sql: string; path: string; rest: string[] } {
+  if (type === "record")
+    return { sql: String(ownValue(RECORD_FIELDS, value) ?? "NULL"), path: "", rest: [] };
+  const keys = value.split(".");
+  const firstHard = keys.findIndex(
+    (key, i) => /["\\\p{C}]|^$/u.test(key) || (i > 0 && /^(\d+|length)$/.test(key)),
+  );
+  const easy = firstHard < 0 ? keys : keys.slice(0, firstHard);
+  return {
+    sql: "json(coalesce(meta -> ?2, results -> ?2, header -> ?2))",
+    path: `$${easy.map((key) => `."${key}"`).join("")}`,
+    rest: keys.slice(easy.length),
+  };
+}
+
+/** Sorts as people count, so that 2 comes before 10, whatever the case. */
+export function naturalKeyOf(text: string): string {
+  return text
+    .toLowerCase()
+    .normalize("NFD")
+    .replace(/0*(\d+)/g, (_, digits) => `0${String.fromCharCode(digits.length)}${digits}`);
+}
+
+function compareKeys(a: string | number, b: string | number): number {
+  if (typeof a !== typeof b) return typeof a === "number" ? -1 : 1;
+  return a < b ? -1 : Number(a > b);
+}
+
+export class FieldIndex {
+  /** By code. */
+  readonly values: Cell[] = [undefined];
+  /** By row. It may be longer than the table. */
+  codes: Int32Array = new Int32Array(0);
+  /** The last change to the table that it has taken in, and the last that altered it. */
+  seen: number = 0;
+  version: number = 0;
+  readonly #source: ReturnType<typeof sourceOf>;
+  readonly #codeOf = new Map<Cell, number>([[undefined, MISSING]]);
+  /** By code: in lower case, and empty for what is no text. */
+  readonly #texts: string[] = [""];
+  #hasTexts: boolean = false;
+  #hasNumbers: boolean = false;
+  readonly #sortKeys: (string | number)[] = [""];
+  readonly #sortedCodes: number[] = [];
+
+  constructor(field: Field) {
+    this.#source = sourceOf(field);
+  }
+
+  #encode(value: unknown): number {
+    const cell = typeof value === "number" ? value : textOf(value) || undefined;
+    const known = this.#codeOf.get(cell);
+    if (known !== undefined) return known;
+    this.#codeOf.set(cell, this.values.length);
+    this.#texts.push(typeof cell === "string" ? cell.toLowerCase() : "");
+    this.#hasTexts ||= typeof cell === "string";
+    this.#hasNumbers ||= typeof cell === "number";
+    return this.values.push(cell) - 1;
+  }
+
+  /** Takes in some of the rows that have changed: at first, that is all of them. */
+  advance(db: Database, rowCount: number): void {
+    const { sql, path, rest } = this.#source;
+    // As one text, which crosses from SQLite several times faster than rows do.
+    const text = db.value<string>(
+      `SELECT json_group_array(json_array(row, changed, ${sql})), ?2 FROM items WHERE row IN
+         (SELECT row FROM items WHERE changed > ?1 ORDER BY changed LIMIT ${ROWS_AT_ONCE})`,
+      this.seen,
+      path,
+    );
+    const rows: [number, number, unknown][] = JSON.parse(text as string);
+    // Another process may have added rows since they were counted.
+    const length = Math.max(rowCount, ...rows.map(([row]) => row + 1));
+    if (this.codes.length < length) {
+      const codes = new Int32Array(Math.ceil(1.25 * length));
+      codes.set(this.codes);
+      this.codes = codes;
+    }
+    for (const [row, changed, value] of rows) {
+      const code = this.#encode(rest.reduce(ownValue, value));
+      if (this.codes[row] !== code) this.version++;
+      this.codes[row] = code;
+      this.seen = Math.max(this.seen, changed);
+    }
+  }
+
+  /** By code, from 0: numbers, then texts, then what is missing. Equal keys share a rank. */
+  ranks(isDescending: boolean): Int32Array {
+    const [keys, sorted] = [this.#sortKeys, this.#sortedCodes];
+    if (keys.length < this.values.length) {
+      for (const value of this.values.slice(keys.length)) {
+        sorted.push(keys.length);
+        keys.push(typeof value === "string" ? naturalKeyOf(value) : (value as number));
+      }
+      sorted.sort((a, b) => compareKeys(keys[a], keys[b]));
+    }
+    const ranks = new Int32Array(keys.length);
+    for (let i = 0, first = 0; i < sorted.length; i++) {
+      if (keys[sorted[i]] !== keys[sorted[first]]) first = i;
+      ranks[sorted[i]] = isDescending ? sorted.length - 1 - first : first;
+    }
+    ranks[MISSING] = sorted.length;
+    return ranks;
+  }
+
+  /** By code, 1 where some phrase matches. Undefined if none can. */
+  matching(phrases: readonly Phrase[]): Uint8Array | undefined {
+    const [texts, values] = [this.#texts, this.values];
+    let table: Uint8Array | undefined;
+    for (const phrase of phrases) {
+      const { text, isExact } = phrase;
+      const isNumberWanted = this.#hasNumbers && numberTestOf(phrase);
+      if (text !== "" && !this.#hasTexts && !isNumberWanted) continue;
+      table ??= new Uint8Array(values.length);
+      // Every value has nothing in it, and only a missing one is nothing.
+      if (text === "") table.fill(1, isExact ? 0 : 1, isExact ? 1 : undefined);
+      else if (this.#hasTexts) {
+        for (let code = 1; code < texts.length; code++)
+          if (isExact ? texts[code] === text : texts[code].includes(text)) table[code] = 1;
+      }
+      for (let code = 1; isNumberWanted && code < values.length; code++) {
+        const value = values[code];
+        if (typeof value === "number" && isNumberWanted(value)) table[code] = 1;
+      }
+    }
+    return table;
+  }
+}
