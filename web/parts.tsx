@@ -5,8 +5,23 @@ export function Swatch({ layer }: { layer: Layer }): VNode {
   return <span class="swatch" style={{ background: cssColourOf(layer) }} />;
 }
 
-export function Status({ status }: { status: SlideStatus }): VNode {
-  return <span class={`status ${status}`}>{status}</span>;
+/** How each status and verdict is coloured. */
+export const TONES: Readonly<Record<string, SlideStatus | undefined>> = {
+  ...{ done: "done", empty: "empty", failed: "failed" },
+  ...{ pass: "done", review: "empty", fail: "failed" },
+};
+
+export function Status({ status }: { status: string }): VNode {
+  return <span class={`status ${TONES[status]}`}>{status}</span>;
+}
+
+/** In place of a page that cannot be shown. */
+export function Message({ children }: { children: string }): VNode {
+  return (
+    <p class="message" role="alert">
+      {children}
+    </p>
+  );
 }
 
 export function Figures({

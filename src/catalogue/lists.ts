@@ -40,11 +40,12 @@ const VERDICT = result("verdict", "Verdict", "category");
 /** Offered wherever there are results. */
 const STUDY_LISTS: Readonly<Record<string, ListShape>> = {
   cards: {
-    layout: { mode: "cards" },
+    layout: { mode: "cards", flatten: true },
     columns: [record("name"), STATUS, VERDICT],
     defaultSort: WORST_FIRST,
   },
   results: {
+    layout: { flatten: true },
     columns: [
       { type: "image", value: "thumbnail", width: 96, height: 60 },
       record("name"),

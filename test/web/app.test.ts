@@ -97,7 +97,7 @@ describeWith(["chromium"], "the web app in Chromium", () => {
 
     await page.getByLabel("Order").selectOption("Most folds");
     await expect.poll(async () => (await titles())[0]).toBe("folded");
-    await page.getByLabel("Find a slide").fill("INK");
+    await page.getByLabel("Filter").fill("INK");
     await expect.poll(titles).toEqual(["inked"]);
   });
 
