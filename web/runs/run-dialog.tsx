@@ -43,7 +43,7 @@ interface Props {
 
 export function RunDialog({ place: shown, item, onClose }: Props): VNode | null {
   const usual = useJson<RunOverview>("api/v1/run").value?.settings;
-  const [place, setPlace] = useState(
+  const [place, setPlace] = useState<ListPlace | undefined>(
     shown && { folderId: shown.folderId, flatten: shown.flatten || undefined },
   );
   const [chosen, setChosen] = useState<readonly string[]>(item ? [item._id] : []);
@@ -87,12 +87,7 @@ export function RunDialog({ place: shown, item, onClose }: Props): VNode | null 
             Every slide of the list{shown?.filter && ` that matches ${shown.filter}`}
           </Check>
         )}
-        {place && !takesAll && (
-          <Picker
-            {...{ place, chooser }}
-            onMove={(moved) => setPlace({ flatten: undefined, ...moved })}
-          />
-        )}
+        {place && !takesAll && <Picker {...{ place, chooser }} onMove={setPlace} />}
         <div class="form-row">
           <Labelled text="Staining">
             <Select name="staining" choices={STAININGS} initial={usual.staining} />
