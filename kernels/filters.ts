@@ -1,7 +1,7 @@
 // Neighbourhood filters on planes of 32-bit floats.
 
 /** `target[x]` is the sum over taps of `weights[tap]` times `source[offsets[tap] + x]`. */
-function weightedSum(
+export function weightedSum(
   source: usize,
   offsets: usize,
   weights: usize,

@@ -6,7 +6,13 @@ import type { Point } from "../core/geometry.ts";
 import { LIMITS } from "../core/limits.ts";
 import { decodeDocument } from "../formats/documents.ts";
 import { readZip } from "../formats/zip.ts";
-import { displayNameOf, isPresent, joinLocation, readBytes } from "../storage/locations.ts";
+import {
+  displayNameOf,
+  fileNameOf,
+  isPresent,
+  joinLocation,
+  readBytes,
+} from "../storage/locations.ts";
 import { formatAperio, parseAperio } from "./aperio.ts";
 import { EXCLUDING_GROUPS, formatAsapAnnotations, parseAsapAnnotations } from "./asap.ts";
 import { formatCamelyon, parseCamelyon } from "./camelyon.ts";
@@ -115,6 +121,10 @@ export async function readAnnotationFile(
 ): Promise<AnnotationFile> {
   const name = displayNameOf(location);
   return parseAnnotations(name, decodeDocument(name, await readUnpacked(location)), options);
+}
+
+export function annotationStemOf(location: string): string {
+  return fileNameOf(location).replace(/\.(geojson|json|xml|annotations)(\.gz|\.zip)?$|\.zip$/i, "");
 }
 
 /** The file in a folder that is named after a slide, if there is one. */

@@ -10,3 +10,8 @@ export function formatCsv<Row extends object>(
 ): string {
   return stringify([...rows], { header: true, columns: [...columns], escape_formulas: true });
 }
+
+/** A table without a header, for another program to read. Its text stays as it is. */
+export function formatCsvRows(rows: readonly (readonly (string | number)[])[]): string {
+  return stringify([...rows]);
+}

@@ -32,5 +32,10 @@ export function withJpegDensity(jpeg: Buffer, mpp: number): Buffer {
   segment[11] = UNIT.jfifCentimetre;
   segment.writeUInt16BE(perCentimetre, 12);
   segment.writeUInt16BE(perCentimetre, 14);
-  return Buffer.concat([jpeg.subarray(0, 2), segment, jpeg.subarray(2)]);
+  const hasDefault = jpeg.toString("latin1", 2, 2 + JFIF_START.length) === JFIF_START;
+  return Buffer.concat([
+    jpeg.subarray(0, 2),
+    segment,
+    jpeg.subarray(hasDefault ? 2 + segment.length : 2),
+  ]);
 }

@@ -11,7 +11,7 @@ import { linkToDisk } from "./hdf5-disk.ts";
 /** A bigint is stored as int64, and a number as float64. */
 export type Hdf5Attribute = string | number | bigint | Float64Array | BigInt64Array;
 
-type Numbers = BigInt64Array | Int32Array | Float32Array;
+type Numbers = Uint8Array | BigInt64Array | Int32Array | Float32Array;
 
 export interface Hdf5Dataset<Data extends Numbers | string[] = Numbers | string[]> {
   readonly data: Data;

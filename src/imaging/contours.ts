@@ -14,16 +14,20 @@ const RIGHT_X = [0, -1, -1, 0];
 const RIGHT_Y = [0, 0, -1, -1];
 const EAST = 0;
 
+type Tracing = "edges" | "centres";
+
 /**
  * Walks round the 8-connected object at `pixel`, whose upper neighbour must not belong to it. From
  * an object's first pixel, that gives its outline, clockwise on screen.
  *
  * @param passed Marked for every pixel whose top edge the walk passes.
+ * @param through With `centres` it lists the indices of the border's own pixels, as OpenCV does.
  */
 export function traceRing(
   { data, width, height }: Labels,
   pixel: number,
   passed?: Uint8Array,
+  through: Tracing = "edges",
 ): Ring {
   const label = data[pixel];
   const isInside = (x: number, y: number): boolean =>
@@ -37,6 +41,7 @@ export function traceRing(
   let previous: number | undefined;
   do {
     if (passed && heading === EAST) passed[y * width + x] = 1;
+    if (through === "centres") ring.push([x + RIGHT_X[heading], y + RIGHT_Y[heading]]);
     x += STEP_X[heading];
     y += STEP_Y[heading];
     const left = (heading + 3) & 3;
@@ -44,7 +49,8 @@ export function traceRing(
     if (isInside(x + RIGHT_X[left], y + RIGHT_Y[left])) next = left;
     else if (isInside(x + RIGHT_X[heading], y + RIGHT_Y[heading])) next = heading;
     // Where the headings before and after agree, the point lies on a straight line.
-    if (next !== previous) ring.push([x - STEP_X[heading] / 2, y - STEP_Y[heading] / 2]);
+    if (through === "edges" && next !== previous)
+      ring.push([x - STEP_X[heading] / 2, y - STEP_Y[heading] / 2]);
     previous = heading;
     heading = next;
   } while (x !== startX || y !== startY || heading !== EAST);
@@ -53,7 +59,7 @@ export function traceRing(
 }
 
 /** One polygon, with its holes, for each 8-connected component. */
-export function tracePolygons(mask: Mask): Polygon[] {
+export function tracePolygons(mask: Mask, through: Tracing = "edges"): Polygon[] {
   const components = new Components(mask, 8);
   const labels = components.paint();
   const polygons = Array.from({ length: components.count }, (): Ring[] => []);
@@ -62,7 +68,7 @@ export function tracePolygons(mask: Mask): Polygon[] {
     for (let pixel = start; pixel < end; pixel++) {
       const hasTopEdge = pixel < mask.width || labels.data[pixel - mask.width] !== label;
       if (hasTopEdge && passed[pixel] === 0)
-        polygons[label - 1].push(traceRing(labels, pixel, passed));
+        polygons[label - 1].push(traceRing(labels, pixel, passed, through));
     }
   });
   return polygons;

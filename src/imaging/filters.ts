@@ -17,7 +17,10 @@ export interface Gaussian {
   readonly border: Border;
 }
 
-function gaussianWeights({ sigma, radius = Math.round(4 * sigma) }: Gaussian): Float32Array {
+export function gaussianWeights({
+  sigma,
+  radius = Math.round(4 * sigma),
+}: Omit<Gaussian, "border">): Float32Array {
   const bell = Array.from({ length: 2 * radius + 1 }, (_, i) =>
     Math.exp(-0.5 * ((i - radius) / sigma) ** 2),
   );
@@ -26,7 +29,11 @@ function gaussianWeights({ sigma, radius = Math.round(4 * sigma) }: Gaussian): F
 }
 
 /** The position that stands in for `position`, or undefined if none does. */
-function resolve(position: number, size: number, border: Border): number | undefined {
+export function resolvePosition(
+  position: number,
+  size: number,
+  border: Border,
+): number | undefined {
   if (position >= 0 && position < size) return position;
   if (border === "renormalise") return undefined;
   if (border === "repeat" || size === 1) return clamp(position, 0, size - 1);
@@ -49,7 +56,7 @@ function convolve(
   const offsets = (size: number, step: number, origin: number): number =>
     scratch.put(
       new Int32Array(size + 2 * radius).map((_, i) => {
-        const position = resolve(i - radius, size, border);
+        const position = resolvePosition(i - radius, size, border);
         return position === undefined ? zeros - origin : position * step;
       }),
     );

@@ -1,11 +1,13 @@
-// What commands share that work through many files: threads, and outcomes that stop no other file.
+// What commands share that work through many files: threads, names, and failures that stop no other.
 
 import { availableParallelism } from "node:os";
+import { basename, dirname } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { startWorkers, type WorkerPool } from "../core/workers.ts";
 import { loadSharp } from "../formats/images.ts";
-import { displayNameOf } from "../storage/locations.ts";
+import { displayNameOf, fileNameOf } from "../storage/locations.ts";
+import { slideNameOf } from "./open.ts";
 
 export interface Pool<Task, Result> extends WorkerPool<Task, Result> {
   readonly threads: number;
@@ -52,4 +54,32 @@ export function failureOf(location: string, error: unknown): FileFailure {
     input,
     error: error.message.includes(input) ? error.message : `${input}: ${error.message}`,
   };
+}
+
+export interface NamedFile {
+  readonly location: string;
+  readonly name: string;
+}
+
+export function stemOf(location: string): string {
+  return slideNameOf(location).replace(/\.bmp$/i, "");
+}
+
+/**
+ * Names each file by its stem. Of those that share one, even in another case, the later ones take
+ * their extension too, and failing that their folder's name.
+ */
+export function withUniqueNames(
+  locations: readonly string[],
+  nameOf: (location: string) => string = stemOf,
+): NamedFile[] {
+  const taken = new Set<string>();
+  const isFree = (name: string): boolean => /[^.]/.test(name) && !taken.has(name.toLowerCase());
+  return [...new Set(locations)].map((location) => {
+    const [stem, file] = [nameOf(location), fileNameOf(location)];
+    let name = [stem, file, `${basename(dirname(displayNameOf(location)))}_${file}`].find(isFree);
+    for (let copy = 2; name === undefined; copy++) name = [`${stem}_${copy}`].find(isFree);
+    taken.add(name.toLowerCase());
+    return { location, name };
+  });
 }

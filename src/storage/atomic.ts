@@ -2,9 +2,10 @@
 // killed, sees the old content or the new and never a part.
 
 import { randomBytes } from "node:crypto";
+import { renameSync, rmSync, writeFileSync } from "node:fs";
 import { copyFile, link, mkdir, open, readdir, rename, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { explainFileErrors } from "./file-errors.ts";
+import { explainFileError, explainFileErrors } from "./file-errors.ts";
 
 const PARTIAL_NAME = /^\.[0-9a-f]{16}\.partial$/;
 
@@ -62,6 +63,21 @@ export async function writeAtomically(
     await file.commit();
   } finally {
     await file.discard();
+  }
+}
+
+/**
+ * For thousands of small files, into a folder that exists. A killed run leaves none in part, but
+ * nothing waits for the disk, which would take longer than making them.
+ */
+export function writeUnsynced(path: string, content: Uint8Array | string): void {
+  const partial = partialNameFor(path);
+  try {
+    writeFileSync(partial, content);
+    renameSync(partial, path);
+  } catch (cause) {
+    rmSync(partial, { force: true });
+    throw explainFileError("write", path, cause);
   }
 }
 

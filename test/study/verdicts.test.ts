@@ -4,6 +4,7 @@ import { crop, paste } from "../../src/core/raster.ts";
 import { readHdf5 } from "../../src/formats/hdf5-reader.ts";
 import { encodeImage } from "../../src/formats/images.ts";
 import { resize } from "../../src/imaging/resample.ts";
+import { addAnnotationsToStudy } from "../../src/study/annotations.ts";
 import { findOutliers } from "../../src/study/outliers.ts";
 import { renderReport } from "../../src/study/report/report.ts";
 import { runStudy } from "../../src/study/run.ts";
@@ -112,4 +113,24 @@ test("the report names the slides that stand apart, and no trifling difference",
   expect(findOutliers(rows.slice(2))).toEqual([]);
   const report = await renderReport(await Study.open(temp("study")), rows);
   expect(report).toMatch(/Cohort outliers.*<td>s4<\/td><td>Blur<\/td><td>20\.0%/s);
+});
+
+test("annotations join the slide that they are named after, as GeoJSON", async () => {
+  const text = JSON.stringify({
+    positive: [
+      {
+        vertices: [
+          [0, 0],
+          [90, 0],
+          [90, 60],
+        ],
+      },
+    ],
+  });
+  await addAnnotationsToStudy(temp("study"), temp.write("half.json", text));
+  const [{ geometry, properties }] = readJsonFile(inStudy("annotations.geojson")).features;
+  expect([geometry.coordinates[0].length, properties.classification.name]).toEqual([4, "Tumor"]);
+  await expect(
+    addAnnotationsToStudy(temp("study"), temp.write("other.json", text)),
+  ).rejects.toThrow("--slide-id: half");
 });
