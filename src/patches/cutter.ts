@@ -1,12 +1,27 @@
 // Reads, tests and encodes a run of patches, on whichever thread it is given to.
 
+import { dot, mean } from "../core/numbers.ts";
+import type { RgbImage } from "../core/raster.ts";
 import type { WorkerPool } from "../core/workers.ts";
+import { withJpegDensity } from "../formats/density.ts";
 import { encodeImage } from "../formats/images.ts";
+import { encodeJpeg } from "../formats/jpeg/encode.ts";
+import { labMapping, toLab } from "../imaging/lab.ts";
+import { triple } from "../imaging/stains.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { type PatchFilter, passes } from "./filters.ts";
 import { type Patch, readPatch } from "./grid.ts";
+
+/** In CIELAB. */
+export interface LabTarget {
+  readonly means: readonly [number, number, number];
+  readonly deviations: readonly [number, number, number];
+}
+
+/** The noise of a flat patch is not to be stretched into a picture. */
+const LEAST_DEVIATION = 0.5;
 
 export interface PatchEncoding {
   /** `raw` gives the RGB samples themselves. */
@@ -14,6 +29,8 @@ export interface PatchEncoding {
   /** For JPEG, whose colour is stored at half the resolution. Default 90. */
   readonly quality?: number;
   readonly filter?: PatchFilter;
+  /** The colours that each patch is given, once it has passed the filter. */
+  readonly normalise?: LabTarget;
 }
 
 export interface CutTask {
@@ -26,28 +43,61 @@ export interface CutTask {
 /** Undefined for each patch that the filter rejects. */
 export type Cuts = (Uint8Array | undefined)[];
 
-async function cut(slide: Slide, patch: Patch, encoding: PatchEncoding): Promise<Cuts[number]> {
-  const { format, quality = 90, filter } = encoding;
-  const image = await readPatch(slide, patch);
-  if (filter && !passes(image, filter)) return undefined;
+/** Reinhard et al. (2001), on the patch's own means and deviations. */
+function normalised(image: RgbImage, { means, deviations }: LabTarget): RgbImage {
+  const own = toLab(image).map(({ data }) => {
+    const centre = mean(data);
+    return {
+      centre,
+      deviation: Math.sqrt(Math.max(0, dot(data, data) / data.length - centre ** 2)),
+    };
+  });
+  const gains = own.map(
+    ({ deviation }, axis) => deviations[axis] / Math.max(deviation, LEAST_DEVIATION),
+  );
+  return labMapping((colour) =>
+    triple((axis) => means[axis] + gains[axis] * (colour[axis] - own[axis].centre)),
+  )(image);
+}
+
+async function encode(
+  pixels: RgbImage,
+  mpp: number | undefined,
+  encoding: PatchEncoding,
+): Promise<Cuts[number]> {
+  const { format, quality = 90, filter, normalise } = encoding;
+  if (filter && !passes(pixels, filter)) return undefined;
+  const image = normalise ? normalised(pixels, normalise) : pixels;
   if (format === "raw") return image.data;
-  const mpp = slide.mpp && (slide.mpp * patch.width) / patch.size.width;
-  return encodeImage(image, format, { quality, subsample: true, mpp });
+  if (format === "png") return encodeImage(image, format, { mpp });
+  // The encoder's buffer is as large as the patch could be, and a copy lets it go.
+  const jpeg = Buffer.from(await encodeJpeg(image, quality, "4:2:0"));
+  return mpp ? withJpegDensity(jpeg, mpp) : jpeg;
+}
+
+async function cut(slide: Slide, { patches, encoding }: CutTask): Promise<Cuts> {
+  const cuts: Promise<Cuts[number]>[] = [];
+  // Encoders have threads of their own, so the next patch is read meanwhile.
+  for (const patch of patches) {
+    const mpp = slide.mpp && (slide.mpp * patch.width) / patch.size.width;
+    const encoded = encode(await readPatch(slide, patch), mpp, encoding);
+    encoded.catch(() => {});
+    cuts.push(encoded);
+  }
+  return Promise.all(cuts);
 }
 
 export function createCutter(): WorkerPool<CutTask, Cuts> {
   const slides = new ResourcePool<Slide>(1);
   return {
-    run: ({ location, open, patches, encoding }) =>
-      slides.use(
+    run(task) {
+      const { location, open } = task;
+      return slides.use(
         JSON.stringify([location, open]),
         () => openSlide(location, open),
-        async (slide) => {
-          const cuts: Cuts = [];
-          for (const patch of patches) cuts.push(await cut(slide, patch, encoding));
-          return cuts;
-        },
-      ),
+        (slide) => cut(slide, task),
+      );
+    },
     close: () => slides.close(),
   };
 }

@@ -3,6 +3,7 @@
 import { mean } from "../core/numbers.ts";
 import type { RgbImage } from "../core/raster.ts";
 import { greyscale, saturationAndDarkness } from "../imaging/colour.ts";
+import { lumaOf } from "../imaging/grey.ts";
 import { percentilesOf } from "../imaging/percentiles.ts";
 
 /** A patch is kept if it passes every limit that is given. Levels run from 0 to 255. */
@@ -21,12 +22,11 @@ export interface PatchFilter {
 
 const GLASS_LEVEL = 220;
 
-function glassShare({ data }: RgbImage): number {
-  const limit = (GLASS_LEVEL << 16) - 0x8000;
+function glassShare(image: RgbImage): number {
+  const { data } = lumaOf(image, "pillow");
   let count = 0;
-  for (let i = 0; i < data.length; i += 3)
-    count += (limit - 1 - (19_595 * data[i] + 38_470 * data[i + 1] + 7471 * data[i + 2])) >>> 31;
-  return (3 * count) / data.length;
+  for (let i = 0; i < data.length; i++) count += (GLASS_LEVEL - 1 - data[i]) >>> 31;
+  return count / data.length;
 }
 
 function channelMeans({ data }: RgbImage): number[] {

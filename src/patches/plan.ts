@@ -36,6 +36,19 @@ export function checkPatchOptions({ mpp, size, step = size, minTissue }: PatchOp
   checkShare("The least share of tissue", minTissue);
 }
 
+export function wholeIfNear(downsample: number): number {
+  const whole = Math.round(downsample);
+  return Math.abs(whole / downsample - 1) <= SCALE_TOLERANCE ? whole : downsample;
+}
+
+/** A patch's side in level-0 pixels. */
+export function footprintOf(
+  slide: Slide,
+  { mpp, size }: Pick<PatchOptions, "mpp" | "size">,
+): number {
+  return Math.max(1, Math.round(size * wholeIfNear(mpp / slide.requireMpp())));
+}
+
 /**
  * Lays one grid over the slide and keeps the patches that lie within it and hold enough tissue. A
  * scale within 2% of a whole multiple of the scan's becomes that multiple, which spares resampling.
@@ -46,11 +59,9 @@ export function planPatches(slide: Slide, tissue: Mask, options: PatchOptions): 
   checkPatchOptions(options);
   const { mpp, size, step = size, minTissue } = options;
   const slideMpp = slide.requireMpp();
-  const exact = mpp / slideMpp;
-  const downsample =
-    Math.abs(Math.round(exact) / exact - 1) <= SCALE_TOLERANCE ? Math.round(exact) : exact;
-  const footprint = Math.max(1, Math.round(size * downsample));
-  const pitch = Math.max(1, Math.round(step * downsample));
+  const [footprint, pitch] = [size, step].map((length) =>
+    footprintOf(slide, { mpp, size: length }),
+  );
 
   const corners: Point[] = [];
   const region = boundsOf(slide);
@@ -58,6 +69,6 @@ export function planPatches(slide: Slide, tissue: Mask, options: PatchOptions): 
     const share = coveredShare(tissue, slide, patch);
     if (share > 0 && share >= minTissue) corners.push([patch.x, patch.y]);
   }
-  const level = levelForDownsample(slide.levels, downsample);
+  const level = levelForDownsample(slide.levels, wholeIfNear(mpp / slideMpp));
   return { corners, footprint, level, size, mpp: (slideMpp * footprint) / size };
 }

@@ -1,22 +1,9 @@
 // TRIDENT's layout. It thinks in nominal magnifications, so our own attributes give the true scale.
 
 import type { Size } from "../core/geometry.ts";
-import { roundTo } from "../core/numbers.ts";
 import type { Hdf5Dataset } from "../formats/hdf5.ts";
+import { magnificationOf } from "./magnification.ts";
 import type { PatchOptions, PatchPlan } from "./plan.ts";
-
-const MAGNIFICATIONS = [
-  { belowMpp: 0.16, power: 80 },
-  { belowMpp: 0.2, power: 60 },
-  { belowMpp: 0.3, power: 40 },
-  { belowMpp: 0.6, power: 20 },
-  { belowMpp: 1.2, power: 10 },
-  { belowMpp: 2.4, power: 5 },
-];
-
-function magnificationOf(mpp: number): number {
-  return MAGNIFICATIONS.find(({ belowMpp }) => mpp < belowMpp)?.power ?? roundTo(10 / mpp, 3);
-}
 
 function wholeIfPossible(value: number): bigint | number {
   return Number.isInteger(value) ? BigInt(value) : value;

@@ -31,15 +31,14 @@ export const VICINITY_CONFIG = "prehisto_config.yml";
 const PATCH_NAME = /^(.+_(\d+)_(\d+))_(-?\d+)\.png$/i;
 
 /** @param stem `<slide>_<row>_<column>`. */
-export function vicinityFilesOf(
-  folder: string,
+export function vicinityNamesOf(
   stem: string,
   label: number,
-): Pick<VicinityPatch, "image" | "mask" | "metadata"> {
+): Record<"image" | "mask" | "metadata", string> {
   return {
-    image: joinLocation(folder, "patches", `${stem}_${label}.png`),
-    mask: joinLocation(folder, "masks", `${stem}_mask.npy`),
-    metadata: joinLocation(folder, "metadata", `${stem}_metadata.yml`),
+    image: `${stem}_${label}.png`,
+    mask: `${stem}_mask.npy`,
+    metadata: `${stem}_metadata.yml`,
   };
 }
 
@@ -63,7 +62,12 @@ export async function listVicinityPatches(
       }
       const [first, second, label] = numbers.map(Number);
       const [row, column] = swapAxes ? [second, first] : [first, second];
-      return { row, column, label, ...vicinityFilesOf(folder, stem, label), image };
+      const names = vicinityNamesOf(stem, label);
+      const [mask, metadata] = [
+        joinLocation(folder, "masks", names.mask),
+        joinLocation(folder, "metadata", names.metadata),
+      ];
+      return { row, column, label, image, mask, metadata };
     });
   return patches.sort((a, b) => a.row - b.row || a.column - b.column);
 }
