@@ -1,5 +1,7 @@
 // Dots on cells, and the regions within which every cell of interest has one. All are in microns.
 
+import { readAnnotationFile } from "../annotations/files.ts";
+import { polygonsOf } from "../annotations/model.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { encloses, type Point, type Ring, type Size, scalePoint } from "../core/geometry.ts";
 import { type AsapAnnotation, formatAsap, readAsap } from "../formats/asap.ts";
@@ -27,6 +29,8 @@ export interface AnnotationScale {
   readonly unit?: Unit;
   /** Of the slide, in pixels. */
   readonly size?: Size;
+  /** The corner of the slide's scanned area, which GeoJSON counts from. Default (0, 0). */
+  readonly origin?: Point;
 }
 
 const ROI_GROUP = "ROI";
@@ -50,6 +54,29 @@ async function readDotXml(location: string): Promise<Annotations> {
   };
 }
 
+async function readDotGeoJson(location: string, origin?: Point): Promise<Annotations> {
+  const { annotations } = await readAnnotationFile(location, { origin });
+  const refusal = (fault: string): HistoloomError =>
+    new HistoloomError("invalid-argument", `${displayNameOf(location)} has ${fault}.`);
+  const dots = annotations.flatMap(({ shape, label }) =>
+    (shape.kind === "points" ? shape.points : []).map((point) => {
+      if (label) return { point, label: classNameOf(label) };
+      throw refusal("dots without a class. Give each the type of its cell");
+    }),
+  );
+  const regions = annotations
+    .filter(({ label }) => label?.toUpperCase() === ROI_GROUP)
+    .flatMap(polygonsOf);
+  if (regions.some((rings) => rings.length > 1))
+    throw refusal(`an ${ROI_GROUP} with a hole. Draw it as several regions`);
+  return { dots, rois: regions.flat() };
+}
+
+function readerOf(name: string): (location: string, origin?: Point) => Promise<Annotations> {
+  if (/\.geojson$/i.test(name)) return readDotGeoJson;
+  return /\.xml$/i.test(name) ? readDotXml : readDotTable;
+}
+
 async function readDotTable(location: string): Promise<Annotations> {
   const { name, rows } = await readTable(location, ["x", "y", "label"]);
   const dots = rows.map((row): Dot => {
@@ -63,13 +90,13 @@ async function readDotTable(location: string): Promise<Annotations> {
   return { dots, rois: [] };
 }
 
-/** Reads ASAP XML, or a table with the columns `x`, `y` and `label`. */
+/** Reads ASAP XML, QuPath GeoJSON, or a table with the columns `x`, `y` and `label`. */
 export async function readAnnotations(
   location: string,
-  { mpp, unit = "px", size }: AnnotationScale,
+  { mpp, unit = "px", size, origin }: AnnotationScale,
 ): Promise<Annotations> {
   const name = displayNameOf(location);
-  const read = await (/\.xml$/i.test(name) ? readDotXml : readDotTable)(location);
+  const read = await readerOf(name)(location, origin);
   const toMicrons = (point: Point): Point => scalePoint(point, micronsPer(unit, mpp));
   const dots = read.dots.map(({ point, label }) => ({ point: toMicrons(point), label }));
   const bounds = size && { width: size.width * mpp, height: size.height * mpp };

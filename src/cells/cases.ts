@@ -63,24 +63,31 @@ async function casesInTable(location: string, balanceBy?: string): Promise<Case[
 async function casesInFolder(folder: string): Promise<Case[]> {
   const files = await listFiles(folder, async () => true);
   const images = groupBy(files.filter(hasSlideExtension), caseNameOf);
-  return files
-    .filter((file) => /(?<!_3class)\.xml$/i.test(file))
-    .map((annotations) => {
-      const name = fileNameOf(annotations).slice(0, -".xml".length).split("_PAS")[0];
-      const scans = images.get(name) ?? [];
-      // The challenge has up to three scans of a case, and its dots were set on this one.
-      const image = scans.find((scan) => scan.includes("_PAS_CPG")) ?? scans[0];
-      if (image) return { name, image, annotations, group: name };
-      throw new HistoloomError(
-        "not-found",
-        `${annotations} has no slide named ${name} under ${folder}.`,
-      );
-    });
+  const nameOf = (file: string): string =>
+    fileNameOf(file)
+      .replace(/\.\w+$/, "")
+      .split("_PAS")[0];
+  const asap = files.filter((file) => /(?<!_3class)\.xml$/i.test(file));
+  // Results are GeoJSON too, so only a file that is named after a slide counts.
+  const unmarked = new Set(images.keys());
+  for (const file of asap) unmarked.delete(nameOf(file));
+  const geoJson = files.filter((file) => /\.geojson$/i.test(file) && unmarked.has(nameOf(file)));
+  return [...asap, ...geoJson].map((annotations) => {
+    const name = nameOf(annotations);
+    const scans = images.get(name) ?? [];
+    // The challenge has up to three scans of a case, and its dots were set on this one.
+    const image = scans.find((scan) => scan.includes("_PAS_CPG")) ?? scans[0];
+    if (image) return { name, image, annotations, group: name };
+    throw new HistoloomError(
+      "not-found",
+      `${annotations} has no slide named ${name} under ${folder}.`,
+    );
+  });
 }
 
 /**
  * @param set A table with the columns `image` and `annotations`, a folder with such a `labels.csv`, or
- * a folder with slides and ASAP files of the same names.
+ * a folder with slides and ASAP or GeoJSON files of the same names.
  * @param balanceBy The table's column to take for the stratum.
  */
 export async function findCases(set: string, balanceBy?: string): Promise<Case[]> {

@@ -91,7 +91,8 @@ const CHANCE_PAIRING = 0.3;
 function annotate(found: Case, { mpp: given, unit }: ExampleOptions): Promise<AnnotatedCase> {
   return withSlide(found.image, { mpp: given }, async (slide) => {
     const mpp = slide.requireMpp();
-    const marks = await readAnnotations(found.annotations, { mpp, unit, size: slide });
+    const origin = [slide.bounds.x, slide.bounds.y] as const;
+    const marks = await readAnnotations(found.annotations, { mpp, unit, size: slide, origin });
     return {
       ...found,
       marks,

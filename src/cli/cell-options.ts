@@ -22,7 +22,7 @@ export function addExampleOptions(command: Command): Command {
   command
     .argument(
       "<set>",
-      "a table with the columns image and annotations, or a folder of slides and ASAP files",
+      "a table with the columns image and annotations, or a folder of slides and ASAP or GeoJSON files",
     )
     .addOption(unitOption("of the annotations (default: px)"))
     .option("--classes <names>", "the types to tell apart, with commas (default: all)", parseList)
