@@ -5,6 +5,7 @@ import { type ErrorCode, HistoloomError } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
 import { allow, guardRoutes } from "./access.ts";
 import { addAccountRoutes } from "./account-routes.ts";
+import { addAnnotationFileRoutes } from "./annotation-file-routes.ts";
 import { addAnnotationRoutes } from "./annotation-routes.ts";
 import { addConversionRoutes } from "./conversion-routes.ts";
 import { addDocumentRoutes } from "./document-routes.ts";
@@ -22,6 +23,7 @@ import { addWebFiles } from "./send-file.ts";
 import { addSettingsRoutes } from "./settings-routes.ts";
 import { addStudyRoutes } from "./study-routes.ts";
 import { addTileRoutes } from "./tile-routes.ts";
+import { addViewingRoutes } from "./viewing-routes.ts";
 import { addWorkspaceRoutes } from "./workspace-routes.ts";
 
 const STATUS_CODES: Readonly<Record<ErrorCode, number>> = {
@@ -60,9 +62,11 @@ const ROUTES: readonly ((app: FastifyInstance, catalogue: Catalogue, gate: Gate)
   addDocumentRoutes,
   addRunRoutes,
   addAnnotationRoutes,
+  addAnnotationFileRoutes,
   addPresetRoutes,
   addSettingsRoutes,
   addStudyRoutes,
+  addViewingRoutes,
   addSearchRoutes,
   addTileRoutes,
   addConversionRoutes,

@@ -1,4 +1,4 @@
-import { boundsOf, intersect, type Size } from "../../src/core/geometry.ts";
+import { boundsOf, intersect, type Point, type Size } from "../../src/core/geometry.ts";
 import type { Feature } from "../../src/formats/geojson.ts";
 import { LAYERS, type Layer } from "../../src/study/results.ts";
 import { request } from "../api.ts";
@@ -56,11 +56,20 @@ export function drawStretched(
   );
 }
 
-export function pathOf(features: readonly Feature[]): Path2D {
+/** Lines hide little, so they are solid at the usual opacity already. */
+export function lineOpacity(opacity: number): number {
+  return Math.min(1, 2 * opacity);
+}
+
+export function pathThrough(lines: readonly (readonly Point[])[]): Path2D {
   const path = new Path2D();
-  for (const ring of features.flatMap(({ geometry }) => geometry.coordinates)) {
-    path.moveTo(...ring[0]);
-    for (const [x, y] of ring) path.lineTo(x, y);
+  for (const line of lines) {
+    path.moveTo(...line[0]);
+    for (const [x, y] of line) path.lineTo(x, y);
   }
   return path;
+}
+
+export function pathOf(features: readonly Feature[]): Path2D {
+  return pathThrough(features.flatMap(({ geometry }) => geometry.coordinates));
 }

@@ -7,7 +7,7 @@ import { sum } from "../../src/core/numbers.ts";
 import type { Feature, FeatureCollection } from "../../src/formats/geojson.ts";
 import { cssColourOf, FILES, type NucleiBlock, type NucleiIndex } from "../../src/study/results.ts";
 import { getJson, itemUrl, resultUrl } from "../api.ts";
-import { createCanvas, drawStretched, loadTinted, pathOf } from "./drawing.ts";
+import { createCanvas, drawStretched, lineOpacity, loadTinted, pathOf } from "./drawing.ts";
 import type { Overlay, OverlayHost, View } from "./overlay.ts";
 import { OVERHANG } from "./picking.ts";
 
@@ -100,7 +100,8 @@ export function nucleiOverlay({ item, slide, signal, load }: OverlayHost): Overl
     return blocks.flatMap((block, index) => (areaOf(intersect(block, reach)) > 0 ? index : []));
   }
 
-  return (context, view) => {
+  return (context, view, opacity) => {
+    context.globalAlpha = lineOpacity(opacity);
     const visible = blocksInView(view);
     const count = sum(visible.map((index) => blocks[index].count));
     const { detail } =
@@ -109,7 +110,7 @@ export function nucleiOverlay({ item, slide, signal, load }: OverlayHost): Overl
           blockSide * view.zoom >= minBlockPixels && count <= maxNuclei,
       ) ?? {};
     if (detail === undefined) {
-      context.globalAlpha = 0.8;
+      context.globalAlpha *= 0.8;
       if (density) drawStretched(context, density, slide, view);
       return;
     }

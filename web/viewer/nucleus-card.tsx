@@ -1,6 +1,8 @@
 import type { VNode } from "preact";
 import type { Feature } from "../../src/formats/geojson.ts";
 import { Figures } from "../parts.tsx";
+import { hexOf } from "./colours.ts";
+import { CloseButton, Patch } from "./parts.tsx";
 
 const UNITS: Readonly<Record<string, string>> = { um2: "µm²", um: "µm", deg: "°" };
 
@@ -18,13 +20,11 @@ function pairOf([name, value]: [string, number]): [string, string] {
 export function NucleusCard({ nucleus, onClose }: { nucleus: Feature; onClose(): void }): VNode {
   const { classification, measurements } = nucleus.properties;
   return (
-    <aside class="nucleus" aria-label="Nucleus">
+    <aside class="note" aria-label="Nucleus">
       <h2>
-        <span class="swatch" style={{ background: `rgb(${classification.color.join(", ")})` }} />
+        <Patch colour={hexOf(classification.color)} />
         {classification.name}
-        <button type="button" class="close" aria-label="Close" onClick={onClose}>
-          ×
-        </button>
+        <CloseButton onClick={onClose} />
       </h2>
       <Figures kind="facts" pairs={Object.entries(measurements).map(pairOf)} />
     </aside>

@@ -1,5 +1,5 @@
-import type { Rect, Size } from "../../src/core/geometry.ts";
-import type { Item } from "../../src/server/catalogue.ts";
+import type { Item } from "../../src/catalogue/items.ts";
+import type { Point, Rect, Size } from "../../src/core/geometry.ts";
 
 export interface View {
   /** What is on screen, in level-0 pixels. */
@@ -17,5 +17,10 @@ export interface OverlayHost {
   load<T>(work: Promise<T>, keep: (value: T) => void): void;
 }
 
-/** Draws on a context whose units are level-0 pixels. */
-export type Overlay = (context: CanvasRenderingContext2D, view: View) => void;
+/** Draws on a context whose units are level-0 pixels, at the opacity that the user has chosen. */
+export type Overlay = (context: CanvasRenderingContext2D, view: View, opacity: number) => void;
+
+/** From level-0 pixels to those of the stage. */
+export function onScreen({ rect, zoom }: View, [x, y]: Point): Point {
+  return [(x - rect.x) * zoom, (y - rect.y) * zoom];
+}

@@ -1,6 +1,6 @@
+import type { Item } from "../../src/catalogue/items.ts";
 import { contains, expand, type Point } from "../../src/core/geometry.ts";
 import type { Feature, FeatureCollection } from "../../src/formats/geojson.ts";
-import type { Item } from "../../src/server/catalogue.ts";
 import { FILES, type NucleiIndex } from "../../src/study/results.ts";
 import { getJson, itemUrl, resultUrl } from "../api.ts";
 import { createCanvas, pathOf } from "./drawing.ts";

@@ -1,6 +1,7 @@
 import type { TargetedPointerEvent, VNode } from "preact";
-import { useEffect, useState } from "preact/hooks";
+import { useState } from "preact/hooks";
 import { extentOf, type Point, type Rect } from "../../src/core/geometry.ts";
+import { useKeys } from "./keys.ts";
 
 interface Props {
   /** In pixels of the stage. A click gives a rectangle of no size. */
@@ -15,11 +16,7 @@ export function RegionPicker({ onPick, onCancel }: Props): VNode {
     offsetX,
     offsetY,
   ];
-  useEffect(() => {
-    const cancel = ({ key }: KeyboardEvent): unknown => key === "Escape" && onCancel();
-    addEventListener("keydown", cancel);
-    return () => removeEventListener("keydown", cancel);
-  }, [onCancel]);
+  useKeys({ cancel: onCancel });
   const box = drag && extentOf(drag);
   return (
     <div

@@ -1,16 +1,15 @@
 import type { VNode } from "preact";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
+import { formatMicrons } from "./measures.ts";
 
 const MAX_BAR_PIXELS = 170;
+/** Below it, the image is no microscope's. */
+const LEAST_MAGNIFICATION = 0.5;
 
 /** The largest of 1, 2, 5, 10, 20, … that does not exceed `limit`. */
 function roundLength(limit: number): number {
   const decade = 10 ** Math.floor(Math.log10(limit));
   return decade * ([5, 2].find((multiple) => multiple * decade <= limit) ?? 1);
-}
-
-function formatMicrons(microns: number): string {
-  return microns >= 1000 ? `${microns / 1000} mm` : `${Number(microns.toPrecision(1))} µm`;
 }
 
 /** In microns, or in pixels for a slide with no pixel size. */
@@ -23,7 +22,9 @@ export function ScaleBar({ metadata, zoom }: { metadata: SlideMetadata; zoom: nu
       <span class="scale-bar" style={{ width: `${length / unitsPerScreenPixel}px` }}>
         {mm_x === null ? `${length} px` : formatMicrons(length)}
       </span>
-      {magnification !== null && <b>{Number((magnification * zoom).toPrecision(2))}×</b>}
+      {magnification !== null && magnification >= LEAST_MAGNIFICATION && (
+        <b>{Number((magnification * zoom).toPrecision(2))}×</b>
+      )}
     </div>
   );
 }

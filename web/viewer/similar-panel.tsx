@@ -1,10 +1,11 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Item } from "../../src/catalogue/items.ts";
 import type { Rect } from "../../src/core/geometry.ts";
-import type { Item } from "../../src/server/catalogue.ts";
 import type { SimilarItem } from "../../src/server/search-routes.ts";
 import { itemUrl, useJson } from "../api.ts";
 import { linkTo } from "../routes.ts";
+import { CloseButton } from "./parts.tsx";
 
 /** What is searched with: a slide, or a region of it. */
 export interface Likeness {
@@ -67,9 +68,7 @@ export function SimilarPanel({
     <aside class="similar" aria-label={title}>
       <h2>
         {title}
-        <button type="button" class="close" aria-label="Close" onClick={onClose}>
-          ×
-        </button>
+        <CloseButton onClick={onClose} />
       </h2>
       <a href={linkTo(item, region)} title="What was searched with">
         <img class="query" src={pictureUrl(item._id, region)} alt="What was searched with" />

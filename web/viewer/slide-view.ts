@@ -1,90 +1,78 @@
 import OpenSeadragon from "openseadragon";
+import type { Item } from "../../src/catalogue/items.ts";
 import { messageOf } from "../../src/core/errors.ts";
-import {
-  boundsOf,
-  contains,
-  expand,
-  type Point,
-  type Rect,
-  scaleRect,
-} from "../../src/core/geometry.ts";
-import type { Feature } from "../../src/formats/geojson.ts";
-import type { Item } from "../../src/server/catalogue.ts";
+import { expand, type Point, type Rect, scaleRect } from "../../src/core/geometry.ts";
 import type { SlideMetadata } from "../../src/sources/metadata.ts";
-import type { Layer } from "../../src/study/results.ts";
-import { itemUrl } from "../api.ts";
-import { pathOf } from "./drawing.ts";
-import { nucleiOverlay } from "./nuclei-overlay.ts";
-import type { Overlay, OverlayHost, View } from "./overlay.ts";
-import { nucleusAt } from "./picking.ts";
-import { artefactOverlay, heatmapOverlay, tissueOverlay } from "./slide-overlays.ts";
+import { itemUrl, request } from "../api.ts";
+import { type Gestures, listenForGestures, TREMOR } from "./gestures.ts";
+import type { Place } from "./link.ts";
+import type { OverlayHost, View } from "./overlay.ts";
+import { OverlayCanvas } from "./overlay-canvas.ts";
 
 export interface ViewEvents {
-  /** Screen pixels per level-0 pixel. */
-  onZoom(zoom: number): void;
-  /** The level-0 pixel under the cursor. */
+  onView(view: View): void;
+  /** Where the cursor is, in level-0 pixels. It may be beside the slide. */
   onPoint(point: Point | undefined): void;
-  onError(message: string): void;
-  /** Hears of a click while nuclei are shown, with the one that it hit. */
-  onPick(nucleus: Feature | undefined): void;
+  /** Hears of undefined when the cause is gone. */
+  onError(message: string | undefined): void;
 }
 
 type Tiles = OpenSeadragon.TileSourceOptions & {
   getTileUrl(z: number, x: number, y: number): string;
 };
 
-const SETTLE_MS = 80;
+const CROPPED = "?edge=crop";
+/** Even a small image can be enlarged to this many screen pixels. */
+const LEAST_ENLARGED_SIDE = 6000;
 
-function createOverlay(layer: Layer, host: OverlayHost): Overlay {
-  if (layer === "tissue") return tissueOverlay(host);
-  return layer === "nuclei" ? nucleiOverlay(host) : artefactOverlay(host, layer);
-}
-
-/** @param query The frame and the style. */
+/** @param query The frame, the style and the stain. */
 function tilesOf(item: Item, metadata: SlideMetadata, query: string): Tiles {
   const { sizeX: width, sizeY: height, tileWidth, tileHeight, levels } = metadata;
   const getTileUrl = (z: number, x: number, y: number): string =>
-    itemUrl(item, `tiles/zxy/${z}/${x}/${y}?edge=crop${query}`);
+    itemUrl(item, `tiles/zxy/${z}/${x}/${y}${CROPPED}${query}`);
   return { width, height, tileWidth, tileHeight, minLevel: 0, maxLevel: levels - 1, getTileUrl };
 }
 
-function createViewer(element: HTMLElement, tileSources: Tiles): OpenSeadragon.Viewer {
+function createViewer(
+  element: HTMLElement,
+  tileSources: Tiles,
+  side: number,
+): OpenSeadragon.Viewer {
   return OpenSeadragon({
     element,
     tileSources,
     drawer: "canvas",
     showNavigationControl: false,
+    keyboardNavEnabled: false,
     showNavigator: true,
     navigatorAutoFade: false,
     navigatorOpacity: 1,
     navigatorSizeRatio: 0.16,
-    navigatorBackground: "#fff",
+    navigatorBackground: "var(--glass)",
     navigatorBorderColor: "#c7c5d1",
     navigatorDisplayRegionColor: "#5b3aa8",
     animationTime: 0.35,
-    maxZoomPixelRatio: 4,
+    minZoomImageRatio: 0.6,
+    maxZoomPixelRatio: Math.max(8, LEAST_ENLARGED_SIDE / side),
+    preserveImageSizeOnResize: true,
     zoomPerScroll: 1.4,
+    dblClickDistThreshold: TREMOR,
     gestureSettingsMouse: { clickToZoom: false, dblClickToZoom: true },
   });
 }
 
 /** A slide that pans and zooms, with overlays drawn on a canvas above it. */
 export class SlideView {
+  readonly host: OverlayHost;
+  readonly canvas: OverlayCanvas;
+  gestures: Gestures = {};
   readonly #viewer: OpenSeadragon.Viewer;
-  readonly #canvas = document.createElement("canvas");
   readonly #abort = new AbortController();
   readonly #events: ViewEvents;
-  readonly #host: OverlayHost;
-  /** An overlay is made, and so loaded, when it is first shown. */
-  readonly #overlays = new Map<Layer, Overlay>();
-  #shown: readonly Layer[] = [];
   readonly #metadata: SlideMetadata;
   #query: string;
-  #heatmap: Overlay | undefined;
-  #picked: Feature | undefined;
-  #focus: Rect | undefined;
-  #drawn: View | undefined;
-  #drawTimer: number | undefined;
+  #hasFailed = false;
+  #cursor: OpenSeadragon.Point | undefined;
 
   constructor(
     element: HTMLElement,
@@ -94,89 +82,77 @@ export class SlideView {
     query: string,
   ) {
     const { signal } = this.#abort;
+    const slide = { width: metadata.sizeX, height: metadata.sizeY };
+    const side = Math.max(slide.width, slide.height);
+    const viewer = createViewer(element, tilesOf(item, metadata, query), side);
+    this.#viewer = viewer;
     this.#events = events;
-    this.#viewer = createViewer(element, tilesOf(item, metadata, query));
     this.#metadata = metadata;
     this.#query = query;
-    element.addEventListener("pointermove", (event) => this.#point(event), { signal });
-    element.addEventListener("pointerleave", () => events.onPoint(undefined), { signal });
-    this.#canvas.className = "overlay";
-    this.#viewer.canvas.append(this.#canvas);
-    this.#host = {
+    this.canvas = new OverlayCanvas(signal);
+    viewer.canvas.append(this.canvas.element);
+    this.host = {
       item,
-      slide: { width: metadata.sizeX, height: metadata.sizeY },
+      slide,
       signal,
       load: (work, keep) =>
         work.then(keep).then(
-          () => this.#drawAfter(0),
+          () => this.canvas.drawAfter(0),
           (error) => signal.aborted || events.onError(messageOf(error)),
         ),
     };
-    this.#viewer.addHandler("update-viewport", () => this.#followViewport());
-    this.#viewer.addHandler("tile-load-failed", () =>
-      events.onError("Part of this slide could not be read."),
+    viewer.canvas.addEventListener("pointermove", (event) => this.#moveCursor(event), { signal });
+    viewer.canvas.addEventListener("pointerleave", () => this.#moveCursor(), { signal });
+    viewer.addHandler("update-viewport", () => this.#followViewport());
+    viewer.addHandler("tile-load-failed", ({ tile }) => this.#explainFailure(tile.getUrl()));
+    listenForGestures(
+      viewer,
+      (position) => this.#pointAt(position),
+      () => this.gestures,
     );
-    this.#viewer.addHandler("canvas-click", ({ quick, position }) => quick && this.#pick(position));
-    // These keys would rotate or flip the slide under its overlays.
-    this.#viewer.addHandler("canvas-key", (event) => {
-      if (/^[rf]$/i.test((event.originalEvent as KeyboardEvent).key))
-        event.preventDefaultAction = true;
-    });
   }
 
-  show(layers: readonly Layer[]): void {
-    for (const layer of layers) {
-      if (!this.#overlays.has(layer)) this.#overlays.set(layer, createOverlay(layer, this.#host));
-    }
-    this.#shown = layers;
-    this.#drawAfter(0);
-  }
-
-  /** Shows another frame or style of the same place. */
+  /** Shows another frame, style or stain of the same place. The last one stays until it is covered. */
   display(query: string): void {
     if (query === this.#query) return;
     this.#query = query;
+    this.#hasFailed = false;
+    this.#events.onError(undefined);
     const { world } = this.#viewer;
     this.#viewer.addTiledImage({
-      tileSource: tilesOf(this.#host.item, this.#metadata, query),
+      tileSource: tilesOf(this.host.item, this.#metadata, query),
       success: () => {
-        while (world.getItemCount() > 1) world.removeItem(world.getItemAt(0));
+        // What was asked for in between is no longer worth loading.
+        while (world.getItemCount() > 2) world.removeItem(world.getItemAt(1));
+        const added = world.getItemAt(world.getItemCount() - 1);
+        added.whenFullyLoaded(() => query === this.#query && this.#dropCovered());
       },
     });
   }
 
-  #point({ clientX, clientY }: PointerEvent): void {
-    const { x, y } = this.#viewer.viewport.windowToImageCoordinates(
-      new OpenSeadragon.Point(clientX, clientY),
-    );
-    this.#events.onPoint(
-      contains(boundsOf(this.#host.slide), x, y) ? [Math.floor(x), Math.floor(y)] : undefined,
-    );
-  }
-
-  /** It lies beneath the layers. */
-  showHeatmap(id: string | undefined): void {
-    this.#heatmap = id === undefined ? undefined : heatmapOverlay(this.#host, id);
-    this.#drawAfter(0);
-  }
-
-  /** Outlines one nucleus more boldly. */
-  highlight(nucleus: Feature | undefined): void {
-    this.#picked = nucleus;
-    this.#drawAfter(0);
-  }
-
-  /** Shows a region with its surroundings, and frames it. */
-  goTo(region: Rect | undefined): void {
-    this.#focus = region;
-    this.#drawAfter(0);
-    if (region === undefined) return;
+  /** Shows a region with its surroundings. */
+  goTo(region: Rect): void {
     const { x, y, width, height } = expand(region, Math.max(region.width, region.height));
-    const { viewport, world } = this.#viewer;
-    const go = (): unknown =>
-      viewport.fitBounds(viewport.imageToViewportRectangle(x, y, width, height), true);
-    if (world.getItemCount() > 0) go();
-    else this.#viewer.addOnceHandler("open", go);
+    const unit = this.host.slide.width;
+    const bounds = new OpenSeadragon.Rect(x / unit, y / unit, width / unit, height / unit);
+    this.#whenOpen((viewport) => viewport.fitBounds(bounds, true));
+  }
+
+  /** Glides to a region until it fills half the stage, but not beyond full resolution. */
+  reveal({ x, y, width, height }: Rect): void {
+    const stage = this.#viewer.viewport.getContainerSize();
+    const zoom = Math.min(1, stage.x / width / 2, stage.y / height / 2);
+    this.showPlace([x + width / 2, y + height / 2, zoom], false);
+  }
+
+  showPlace([x, y, zoom]: Place, isInstant: boolean): void {
+    const unit = this.host.slide.width;
+    this.#whenOpen((viewport) =>
+      viewport
+        .zoomTo((zoom * unit) / viewport.getContainerSize().x, undefined, isInstant)
+        .panTo(new OpenSeadragon.Point(x / unit, y / unit), isInstant)
+        .applyConstraints(isInstant),
+    );
   }
 
   /** From pixels of the screen to those of level 0, at least one each way. */
@@ -191,6 +167,13 @@ export class SlideView {
     };
   }
 
+  /** By shares of the field of view. */
+  panBy([right, down]: Point): void {
+    const { viewport } = this.#viewer;
+    const { width, height } = viewport.getBounds();
+    viewport.panBy(new OpenSeadragon.Point(right * width, down * height)).applyConstraints();
+  }
+
   zoomBy(factor: number): void {
     this.#viewer.viewport.zoomBy(factor).applyConstraints();
   }
@@ -198,7 +181,7 @@ export class SlideView {
   /** One screen pixel for each pixel of the scan. */
   zoomToNative(): void {
     const { viewport } = this.#viewer;
-    viewport.zoomTo(viewport.imageToViewportZoom(1));
+    viewport.zoomTo(this.host.slide.width / viewport.getContainerSize().x);
   }
 
   fit(): void {
@@ -210,64 +193,52 @@ export class SlideView {
     this.#viewer.destroy();
   }
 
-  #pick({ x, y }: OpenSeadragon.Point): void {
-    if (!this.#shown.includes("nuclei")) return;
+  #whenOpen(move: (viewport: OpenSeadragon.Viewport) => unknown): void {
+    const { viewport, world } = this.#viewer;
+    if (world.getItemCount() > 0) move(viewport);
+    else this.#viewer.addOnceHandler("open", () => move(viewport));
+  }
+
+  #dropCovered(): void {
+    const { world } = this.#viewer;
+    while (world.getItemCount() > 1) world.removeItem(world.getItemAt(0));
+  }
+
+  /** An image that fails to load does not say why, so one is asked for again. */
+  #explainFailure(url: string): void {
+    if (this.#hasFailed || !url.endsWith(CROPPED + this.#query)) return;
+    this.#hasFailed = true;
+    // Another frame must not show through the gap.
+    this.#dropCovered();
+    this.host.load(request(url, this.host.signal), () =>
+      this.#events.onError("Part of this slide could not be read."),
+    );
+  }
+
+  #moveCursor(event?: PointerEvent): void {
+    const { left, top } = this.#viewer.canvas.getBoundingClientRect();
+    this.#cursor = event && new OpenSeadragon.Point(event.clientX - left, event.clientY - top);
+    this.#events.onPoint(this.#cursor && this.#pointAt(this.#cursor));
+  }
+
+  #pointAt({ x, y }: OpenSeadragon.Point): Point {
     const { rect, zoom } = this.#currentView();
-    const { item, signal, load } = this.#host;
-    load(nucleusAt(item, [rect.x + x / zoom, rect.y + y / zoom], signal), this.#events.onPick);
+    return [rect.x + x / zoom, rect.y + y / zoom];
   }
 
   #currentView(): View {
     const { viewport } = this.#viewer;
     const { x, y, width, height } = viewport.getBoundsNoRotate(true);
     // OpenSeadragon's unit is the width of the slide.
-    const unit = this.#host.slide.width;
+    const unit = this.host.slide.width;
     const rect = { x: x * unit, y: y * unit, width: width * unit, height: height * unit };
     return { rect, zoom: viewport.getContainerSize().x / rect.width };
   }
 
-  /** While the slide moves, the last drawing moves with it, which costs nothing however full it is. */
   #followViewport(): void {
-    const { rect, zoom } = this.#currentView();
-    const drawn = this.#drawn ?? { rect, zoom };
-    const shift = `${(drawn.rect.x - rect.x) * zoom}px, ${(drawn.rect.y - rect.y) * zoom}px`;
-    this.#canvas.style.transform = `translate(${shift}) scale(${zoom / drawn.zoom})`;
-    this.#events.onZoom(zoom);
-    this.#drawAfter(SETTLE_MS);
-  }
-
-  #drawAfter(milliseconds: number): void {
-    clearTimeout(this.#drawTimer);
-    this.#drawTimer = window.setTimeout(
-      () => this.#abort.signal.aborted || this.#draw(),
-      milliseconds,
-    );
-  }
-
-  #draw(): void {
     const view = this.#currentView();
-    const { x: width, y: height } = this.#viewer.viewport.getContainerSize();
-    const canvas = this.#canvas;
-    // Setting the size also clears the canvas.
-    canvas.width = width * devicePixelRatio;
-    canvas.height = height * devicePixelRatio;
-    canvas.style.cssText = `width: ${width}px; height: ${height}px`;
-    const context = canvas.getContext("2d") as CanvasRenderingContext2D;
-    const scale = view.zoom * devicePixelRatio;
-    context.setTransform(scale, 0, 0, scale, -view.rect.x * scale, -view.rect.y * scale);
-    for (const overlay of [
-      this.#heatmap,
-      ...this.#shown.map((layer) => this.#overlays.get(layer)),
-    ]) {
-      context.save();
-      overlay?.(context, view);
-      context.restore();
-    }
-    context.strokeStyle = "#ffe600";
-    context.lineWidth = 3 / view.zoom;
-    if (this.#picked) context.stroke(pathOf([this.#picked]));
-    const focus = this.#focus;
-    if (focus) context.strokeRect(focus.x, focus.y, focus.width, focus.height);
-    this.#drawn = view;
+    this.canvas.follow(view);
+    this.#events.onView(view);
+    if (this.#cursor) this.#events.onPoint(this.#pointAt(this.#cursor));
   }
 }
