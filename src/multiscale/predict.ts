@@ -5,7 +5,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { indexOfLargest } from "../core/numbers.ts";
 import { formatCsv } from "../formats/csv.ts";
 import { batchSizeFor } from "../segment/pixels.ts";
-import { asFailure } from "../segment/predict.ts";
+import { failureOf } from "../sources/batch.ts";
 import { findImages, readImage } from "../sources/image-files.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { displayNameOf } from "../storage/locations.ts";
@@ -50,7 +50,7 @@ export async function answerAll(
     const read = await Promise.all(
       tuples
         .slice(first, first + size)
-        .map((paths) => Promise.all(paths.map((path) => readImage(path))).catch(asFailure)),
+        .map((paths) => Promise.all(paths.map((path) => readImage(path))).catch((error) => failureOf(paths[0], error))),
     );
     const sound = read.filter((one) => Array.isArray(one));
     const found = sound.length > 0 ? await model.answer(sound) : [];
@@ -97,7 +97,7 @@ export function predictPatches(
     ).flat();
     return (await answerAll(model, tuples, options)).map((answer, i): PatchPrediction => {
       const path = displayNameOf(tuples[i][0]);
-      if ("error" in answer) return { path, ...answer };
+      if ("error" in answer) return { path, error: answer.error };
       const { values, branches } = answer;
       if (model.card.task === "regressor") return { path, magnification: values[0] };
       return {

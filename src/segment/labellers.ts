@@ -12,6 +12,8 @@ import type { RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
 import type { Value, ValueSpec } from "../nn/graph.ts";
 import type { Network } from "../nn/network.ts";
+import { add } from "../nn/ops/arithmetic.ts";
+import { flip } from "../nn/ops/shapes.ts";
 import type { Program } from "../nn/program.ts";
 import { cropMirrored } from "../nuclei/tiled-maps.ts";
 import type { Slide } from "../sources/slide.ts";
@@ -26,7 +28,7 @@ import {
 import { type HookNetSpec, hookNet, outputSideOf } from "./networks/hooknet.ts";
 import { placesOf } from "./networks/memory-attention.ts";
 import { pixelsSpec, planar, stackPixels } from "./pixels.ts";
-import { extentAt, windowAround } from "./slides.ts";
+import { extentAt, isImage, windowAround } from "./slides.ts";
 
 /** The networks that a model needs, and what it does with them once they are loaded. */
 export interface Inference {
@@ -34,6 +36,8 @@ export interface Inference {
   labeller(programs: readonly Program[], slide: Slide, downsample: number): Labeller;
 }
 
+/** An image is small enough to be seen four times, by the axes that are reversed. */
+const MIRRORINGS = [[], [2], [3], [2, 3]];
 const COMPACT_TILE = 1024;
 /** The share of a patch's side, at each edge, that is seen but left to its neighbour. */
 const PATCH_MARGIN = 1 / 8;
@@ -53,22 +57,26 @@ export function compactInference(
   tileSide: number = COMPACT_TILE,
 ): Inference {
   const roundUp = (pixels: number): number => COMPACT.stride * Math.ceil(pixels / COMPACT.stride);
-  const network: Network = {
+  const averaging = (mirrorings: readonly number[][]): Network => ({
     inputs: { pixels: pixelsSpec("height", "width") },
-    forward: ({ pixels }, scope) => ({
-      logits: compactNetwork(planar(pixels), scope, spec, classes),
-    }),
-  };
+    forward({ pixels }, scope) {
+      const images = planar(pixels);
+      const views = mirrorings.map((axes) =>
+        flip(compactNetwork(flip(images, axes), scope, spec, classes), axes),
+      );
+      return { logits: views.reduce((total, view) => add(total, view)) };
+    },
+  });
   return {
-    networks: [network],
-    labeller: ([program], slide, downsample) => ({
+    networks: [averaging([[]]), averaging(MIRRORINGS)],
+    labeller: ([quick, careful], slide, downsample) => ({
       downsample,
       tileSide,
       async score(tile) {
         const seen = intersect(expand(tile, COMPACT.reach), boundsOf(extentAt(slide, downsample)));
         const window = { ...seen, width: roundUp(seen.width), height: roundUp(seen.height) };
         const pixels = stackPixels([await readMirrored(slide, downsample, window)]);
-        const { logits } = await program.run({ pixels });
+        const { logits } = await (isImage(slide) ? careful : quick).run({ pixels });
         return { logits: logits as Tensor, origin: [window.x, window.y], cell: COMPACT.cell };
       },
     }),

@@ -7,6 +7,7 @@ import { groupBy } from "../core/groups.ts";
 import { formatCsv } from "../formats/csv.ts";
 import { encodeImage } from "../formats/images.ts";
 import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
+import { failureOf } from "../sources/batch.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { writeAtomically } from "../storage/atomic.ts";
@@ -59,12 +60,6 @@ export interface TissuePredictions extends DeviceChoice {
 
 /** The part of a slide's progress that is left for writing. */
 const WRITING_SHARE = 0.1;
-
-/** An expected failure becomes one file's result. */
-export function asFailure(error: unknown): { readonly error: string } {
-  if (error instanceof HistoloomError) return { error: error.message };
-  throw error;
-}
 
 function checkNames(inputs: readonly SlideInput[], folder: string): void {
   for (const [first, second] of groupBy(inputs, ({ id }) => id.toLowerCase()).values()) {
@@ -149,7 +144,7 @@ export async function predictSlides(
     const onProgress = (share: number): void => options.onProgress?.((i + share) / inputs.length);
     const outcome = await withSlide(location, { mpp }, (slide) =>
       predictOne(slide, input, join(folder, id), model, { ...options, onProgress }),
-    ).catch(asFailure);
+    ).catch((error) => failureOf(location, error));
     results.push({ id, input: displayNameOf(location), ...outcome });
   }
   const rows = results.flatMap((result) =>

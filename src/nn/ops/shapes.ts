@@ -132,6 +132,16 @@ export function slice(x: Value, along: number, start: number, end?: number): Val
   return withGradient(y, [x], (dy) => [pad(dy, margins)]);
 }
 
+/** Reverses the given axes. */
+export function flip(x: Value, axes: readonly number[]): Value {
+  if (axes.length === 0) return x;
+  const [starts, ends, steps] = [-1, -(2 ** 31), -1].map((value) =>
+    x.graph.integers(axes.map(() => value)),
+  );
+  const y = apply("Slice", [x, starts, ends, x.graph.integers(axes), steps]);
+  return withGradient(y, [x], (dy) => [flip(dy, axes)]);
+}
+
 /** The middle of square maps. */
 export function cropCentre(x: Value, side: number): Value {
   const cut = ((x.shape[2] as number) - side) / 2;

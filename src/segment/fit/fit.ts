@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { checkPositive } from "../../core/checks.ts";
+import { checkInteger, checkPositive } from "../../core/checks.ts";
 import { packagePath } from "../../core/package.ts";
 import { crossEntropy, diceLoss } from "../../nn/losses.ts";
 import { add, sub } from "../../nn/ops/arithmetic.ts";
@@ -73,13 +73,14 @@ export async function fitTissueModel(
 ): Promise<TissueFit> {
   const started = performance.now();
   const { steps, maxMinutes = steps ? undefined : DEFAULT_MINUTES, seed = 0, signal } = options;
-  const minutes = steps ? steps / STEPS_PER_MINUTE : (maxMinutes as number);
-  checkPositive(steps ? "steps" : "maxMinutes", steps ?? minutes);
+  checkInteger("steps", steps ?? 1, 1);
+  const minutes = maxMinutes ?? (steps as number) / STEPS_PER_MINUTE;
+  checkPositive("maxMinutes", minutes);
   checkPositive("downsample", options.downsample ?? 1);
   const set = await surveyLabels(await findPairs(images, truths), options);
   const scale = chooseScale(set, options.downsample);
   // So small a network gains little from more than a few threads.
-  const cores = steps ? 1 : Math.sqrt(options.threads ?? availableParallelism());
+  const cores = maxMinutes ? Math.sqrt(options.threads ?? availableParallelism()) : 1;
   const card = {
     ...CARD_FORMAT,
     network: chooseNetwork(minutes * cores),

@@ -16,7 +16,7 @@ import { withSlideModel } from "../model.ts";
 import { checkHookNet, fitsHookNet, type HookNetSpec } from "../networks/hooknet.ts";
 import { type Segmented, writeLabelPyramid } from "../outputs.ts";
 import { findPairs } from "../pairs.ts";
-import { asFailure } from "../predict.ts";
+import { failureOf } from "../../sources/batch.ts";
 import { invalidSetting, readSettings, type SettingsSource } from "../settings.ts";
 import { extentAt } from "../slides.ts";
 import { APPLYING_KEYS } from "./config.ts";
@@ -26,7 +26,7 @@ export interface HookNetApplyOptions extends DeviceOptions {
   onProgress?(share: number): void;
 }
 
-export type HookNetResult = { readonly image: string } & (
+export type HookNetResult = { readonly input: string } & (
   | { readonly prediction: string; readonly score?: Readonly<Record<number, number>> }
   | { readonly error: string }
 );
@@ -130,8 +130,8 @@ export async function applyHookNet(
         };
         await writeAtomically(`${stem}_output.yml`, stringify(record));
         return { prediction, score };
-      }).catch(asFailure);
-      results.push({ image: displayNameOf(image), ...outcome });
+      }).catch((error) => failureOf(image, error));
+      results.push({ input: displayNameOf(image), ...outcome });
     }
     return results;
   });
