@@ -33,6 +33,7 @@ export {
   meanSquaredError,
   oneHot,
 } from "./losses.ts";
+export { muon } from "./muon.ts";
 export { exportOnnx, loadNetwork, type Network } from "./network.ts";
 export {
   gelu,

@@ -58,7 +58,7 @@ function rateAt({ rate }: OptimiserOptions, context: RunContext): number {
 }
 
 /** A scalar that is computed before each step, from the rate and the number of that step from 1. */
-function perStep(
+export function perStep(
   graph: Graph,
   options: OptimiserOptions,
   compute: (rate: number, t: number) => number,

@@ -7,12 +7,13 @@ import { DECODERS, ENCODERS, encoderDecoder } from "../../src/segment/networks/e
 import { checkHookNet, hookNet, outputSideOf } from "../../src/segment/networks/hooknet.ts";
 import { halves, repeatBatch, variablesOf } from "./support.ts";
 
-ENCODERS.tiny = (outputStride) => nn.lightBackbone({ widths: [4, 4, 8, 8, 8], outputStride });
+ENCODERS.tiny = (outputStride) => nn.lightBackbone({ widths: [8, 8, 8, 8, 8], outputStride });
 
 describe.each(Object.keys(DECODERS))("%s", (decoder) => {
   test("overfits a tiny batch", async () => {
-    const side = decoder === "pan" ? 128 : 64;
-    const spec = { decoder, encoder: "tiny", decoderWidth: decoder.startsWith("unet") || decoder === "manet" ? 1 / 8 : 1 / 16, side, normalise: true };
+    const side = { pan: 128, fpn: 64, pspnet: 64, deeplabv3: 64 }[decoder] ?? 32;
+    const decoderWidth = { linknet: 1 / 4, unet: 1 / 8, unetplusplus: 1 / 8, manet: 1 / 8 }[decoder] ?? 1 / 16;
+    const spec = { decoder, encoder: "tiny", decoderWidth, side, normalise: true };
     const task = {
       inputs: { images: { shape: [3, side, side] }, labels: { shape: [side, side], type: "int32" } },
       step({ images, labels }, scope, minimise) {

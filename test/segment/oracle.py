@@ -1,4 +1,4 @@
-"""The criteria, memory attention and colour shift, in PyTorch and OpenCV, from their definitions."""
+"""The criteria, memory attention and colour shift, and a step of Muon, in PyTorch and OpenCV, from their definitions."""
 
 import json
 import sys
@@ -72,6 +72,13 @@ def shift(pixels, hue, saturation, value):
     return cv2.cvtColor(hsv, cv2.COLOR_HSV2RGB).transpose(2, 0, 1).flatten().tolist()
 
 
+def orthogonalise(matrix):
+    left, values, right = torch.linalg.svd(matrix / matrix.norm(), full_matrices=False)
+    for _ in range(5):
+        values = 3.4445 * values - 4.775 * values**3 + 2.0315 * values**5
+    return (left * values @ right).flatten().tolist()
+
+
 logits = tensor(given["logits"]).requires_grad_()
 losses = criteria(logits, tensor(given["labels"]).long(), **given["objective"])
 results = {
@@ -80,6 +87,7 @@ results = {
         for name, loss in losses.items()
     },
     "memories": [recollect(case) for case in given["memories"]],
+    "orthogonal": orthogonalise(tensor(given["matrix"])),
     "shifted": shift(tensor(given["pixels"]), **given["shift"]),
 }
 print(json.dumps(results))

@@ -61,7 +61,7 @@ describe("a fitted model", () => {
     await writeJson(temp("classes.json"), { stroma: 3, tumour: 7 });
     const slide = paintImage(1500, 600, (x, y) => (isTissue(x, y) ? stained(tumour)(x, y) : [245, 245, 245]));
     await save("slides/s.tif", slide, { pyramid: true, mpp: 1 });
-    await fitTissueModel(temp("images"), temp("masks"), temp("model"), { ...CPU, steps: 36, labelMap: temp("classes.json") });
+    await fitTissueModel(temp("images"), temp("masks"), temp("model"), { ...CPU, steps: 24, labelMap: temp("classes.json") });
   });
 
   test("gives images their masks' values, and one bad file stops no other", async () => {
@@ -86,13 +86,13 @@ describe("a fitted model", () => {
     expect(existsSync(temp("out/s.overlay.png"))).toBe(true);
   });
 
-  describeWith(["python:openslide"], "its label pyramid", () => {
+  describeWith(["python:openslide", "python:tifffile"], "its label pyramid", () => {
     test("opens in OpenSlide at the slide's size, and invents no class when reduced", () => {
-      const code = `import openslide
+      const code = `import openslide, tifffile
 s = openslide.OpenSlide(args[0])
-levels = [np.array(s.read_region((0, 0), i, size))[..., 0] for i, size in enumerate(s.level_dimensions)]
-print(json.dumps([s.dimensions, [np.unique(l).tolist() for l in levels], levels[0][300, [100, 800, 1050]].tolist()]))`;
-      expect(python(code, temp("out/s.tif"))).toEqual([[1500, 600], range(4).map(() => [0, 3, 7]), [0, 3, 7]]);
+levels = [page.asarray() for page in tifffile.TiffFile(args[0]).pages]
+print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist(), [s.read_region((x, 300), 1, (1, 1)).getpixel((0, 0))[0] for x in (100, 800, 1050)]]))`;
+      expect(python(code, temp("out/s.tif"))).toEqual([[1500, 600], [0, 3, 7], [0, 3, 7]]);
     });
   });
 

@@ -3,6 +3,7 @@ import { beforeAll, expect, test } from "vitest";
 import { shiftHsv } from "../../src/imaging/colour-jitter.ts";
 import { gradients } from "../../src/nn/gradients.ts";
 import { Graph } from "../../src/nn/graph.ts";
+import { orthogonalise } from "../../src/nn/muon.ts";
 import { withNetwork } from "../../src/nn/network.ts";
 import { compile } from "../../src/nn/program.ts";
 import { CRITERIA } from "../../src/segment/context/config.ts";
@@ -21,6 +22,7 @@ const logits = gaussian([2, 4, 5, 5]);
 const labels = { data: Int32Array.from({ length: 50 }, (_, i) => ((i * i + (i >> 2)) % 4) - 1), shape: [2, 5, 5] };
 const objective = { alpha: 0.3, beta: 0.7, gamma: 0.75, share: 0.8, classWeights: [1, 3, 0.5, 2] };
 const pixels = { ...gaussian([3, 6, 6]), data: gaussian([3, 6, 6]).data.map((x) => Math.abs(x) % 1) };
+const matrix = gaussian([7, 4]);
 const shift = { hue: -0.08, saturation: 0.1, value: -0.05 };
 
 // The second patch has no neighbour at all.
@@ -41,7 +43,7 @@ describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
   let expected;
   beforeAll(() => {
     const cases = memories.map(({ spec, weights }) => ({ ...spec, weights: Object.fromEntries(weights.tensors) }));
-    const given = { logits, labels, objective, pixels, shift, ...window, memories: cases };
+    const given = { logits, labels, objective, pixels, shift, matrix, ...window, memories: cases };
     const path = temp.write("given.json", JSON.stringify(given, (_, value) => (ArrayBuffer.isView(value) ? [...value] : value)));
     expected = python(readFileSync(new URL("oracle.py", import.meta.url), "utf8"), path);
   });
@@ -62,6 +64,11 @@ describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
     const found = await withNetwork(network, weights, CPU, (program) => program.run(window));
     for (const name of ["context", "fused"]) expect(errorOf(found[name].data, expected.memories[i][name])).toBeLessThan(1e-5);
     expect(found.context.data.subarray(6).every((value) => value === 0)).toBe(true);
+  });
+
+  test("Muon's iteration acts on the singular values alone", async () => {
+    const program = await compile({ found: orthogonalise(new Graph().input("matrix", matrix)) }, CPU);
+    expect(errorOf((await program.run({ matrix })).found.data, expected.orthogonal)).toBeLessThan(1e-4);
   });
 
   test("a shift in hue, saturation and value is OpenCV's", () => {

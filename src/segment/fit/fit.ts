@@ -3,7 +3,7 @@ import { checkInteger, checkPositive } from "../../core/checks.ts";
 import { packagePath } from "../../core/package.ts";
 import { crossEntropy, diceLoss } from "../../nn/losses.ts";
 import { add, sub } from "../../nn/ops/arithmetic.ts";
-import { adamW } from "../../nn/optimisers.ts";
+import { muon } from "../../nn/muon.ts";
 import { cosineDecay, warmUp } from "../../nn/schedules.ts";
 import type { TrainingControls, TrainOptions } from "../../nn/training/options.ts";
 import type { Task } from "../../nn/training/step.ts";
@@ -51,7 +51,7 @@ function taskOf({ network, classes }: ModelCard<CompactSpec>): Task<"images" | "
       const loss = add(crossEntropy(logits, labels), missed);
       minimise(
         loss,
-        adamW({ rate: warmUp(30, cosineDecay(4e-3)), weightDecay: 0.05, decayMatricesOnly: true }),
+        muon({ rate: warmUp(30, cosineDecay(0.01)), weightDecay: 0.1, decayMatricesOnly: true }),
       );
       return { loss, dice: sub(1, missed) };
     },
