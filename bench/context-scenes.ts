@@ -2,7 +2,6 @@
 
 import { join } from "node:path";
 import { boundsOf, expand, type GridCell, gridCells } from "../src/core/geometry.ts";
-import { commonest, groupBy } from "../src/core/groups.ts";
 import { Random } from "../src/core/random.ts";
 import { createMask, crop, type Mask, type RgbImage } from "../src/core/raster.ts";
 import { encodeImage } from "../src/formats/images.ts";
@@ -10,7 +9,8 @@ import { encodeNpy } from "../src/formats/npy.ts";
 import { resize } from "../src/imaging/resample.ts";
 import { writeRows } from "../src/multiscale/tables.ts";
 import { cropMirrored } from "../src/nuclei/tiled-maps.ts";
-import { vicinityFilesOf } from "../src/patches/vicinity-files.ts";
+import { sharesOf } from "../src/patches/masks.ts";
+import { vicinityNamesOf } from "../src/patches/vicinity-files.ts";
 import { writeAtomically } from "../src/storage/atomic.ts";
 
 export interface Scene {
@@ -82,17 +82,17 @@ export async function writePatchFolders(folder: string, scenes: readonly Scene[]
   for (const scene of scenes) {
     for (const cell of patchesOf(scene)) {
       const { data } = crop(scene.labels, cell);
-      const files = vicinityFilesOf(
-        join(folder, scene.id),
-        `${scene.id}_${cell.row}_${cell.column}`,
-        commonest(data) as number,
+      const shares = sharesOf(data);
+      const names = vicinityNamesOf(`${scene.id}_${cell.row}_${cell.column}`, shares[0][0]);
+      const save = (kind: string, name: string, content: Uint8Array | string): Promise<void> =>
+        writeAtomically(join(folder, scene.id, kind, name), content);
+      await save("patches", names.image, await encodeImage(crop(scene.image, cell), "png"));
+      await save("masks", names.mask, encodeNpy({ data, shape: [PATCH, PATCH] }));
+      await save(
+        "metadata",
+        names.metadata,
+        shares.map(([value, share]) => `${value}: ${share}\n`).join(""),
       );
-      const shares = [...groupBy(data, (value) => value)].map(
-        ([value, own]) => `${value}: ${own.length / data.length}\n`,
-      );
-      await writeAtomically(files.image, await encodeImage(crop(scene.image, cell), "png"));
-      await writeAtomically(files.mask, encodeNpy({ data, shape: [PATCH, PATCH] }));
-      await writeAtomically(files.metadata, shares.join(""));
     }
   }
   return folder;
@@ -112,7 +112,7 @@ export async function writeTuples(
   const rows: [fine: string, coarse: string, label: number][] = [];
   for (const scene of scenes) {
     for (const [i, cell] of patchesOf(scene).entries()) {
-      const label = classes.indexOf(commonest(crop(scene.labels, cell).data) as number);
+      const label = classes.indexOf(sharesOf(crop(scene.labels, cell).data)[0][0]);
       if (label < 0) continue;
       const [fine, coarse] = ["10x", "2x"].map((scale) =>
         join(folder, scale, `${scene.id}.tif_${i}.png`),

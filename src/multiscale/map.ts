@@ -5,6 +5,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { scalePoint } from "../core/geometry.ts";
 import { indexOfLargest, roundTo } from "../core/numbers.ts";
 import { formatCsv } from "../formats/csv.ts";
+import { magnificationOf, nativeMagnificationOf } from "../patches/magnification.ts";
 import { describeClasses } from "../segment/classes.ts";
 import type { Labeller } from "../segment/label-slide.ts";
 import type { SlideModel } from "../segment/model.ts";
@@ -27,7 +28,6 @@ export interface PatchMapOptions extends TissuePredictOptions, PatchModelOptions
 
 /** A tile is this many pixels across in the map, so that it can end where the tissue does. */
 const CELLS = 16;
-const MPP_AT_1X = 10;
 
 /** For each patch of a tuple. */
 function downsamplesOf(
@@ -43,7 +43,9 @@ function downsamplesOf(
     return scales.map((own) => (finest * highest) / own);
   }
   if (magnifications.length > 0)
-    return scales.map((own) => (slide.objectivePower ?? MPP_AT_1X / slide.requireMpp()) / own);
+    return scales.map(
+      (own) => (nativeMagnificationOf(slide) ?? magnificationOf(slide.requireMpp())) / own,
+    );
   options.onWarning?.(
     `The scale of the training's tiles is unknown, so ${slide.name} is taken at its own. Give --tile-mpp if they differ.`,
   );

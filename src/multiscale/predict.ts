@@ -50,7 +50,11 @@ export async function answerAll(
     const read = await Promise.all(
       tuples
         .slice(first, first + size)
-        .map((paths) => Promise.all(paths.map((path) => readImage(path))).catch((error) => failureOf(paths[0], error))),
+        .map((paths) =>
+          Promise.all(paths.map((path) => readImage(path))).catch((error) =>
+            failureOf(paths[0], error),
+          ),
+        ),
     );
     const sound = read.filter((one) => Array.isArray(one));
     const found = sound.length > 0 ? await model.answer(sound) : [];

@@ -20,7 +20,8 @@ const MIN_WIDTH = 16;
 
 /** By Newton–Schulz iteration, which brings the singular values near 1. */
 export function orthogonalise(matrix: Value): Value {
-  if (matrix.shape[0] > matrix.shape[1]) return transpose(orthogonalise(transpose(matrix, [1, 0])), [1, 0]);
+  if (matrix.shape[0] > matrix.shape[1])
+    return transpose(orthogonalise(transpose(matrix, [1, 0])), [1, 0]);
   let x = div(matrix, add(sqrt(sum(square(matrix))), 1e-12));
   for (let i = 0; i < ITERATIONS; i++) {
     const gram = matmulTransposed(x, x);
@@ -43,7 +44,10 @@ export function muon(options: AdamOptions): Optimiser {
         const pushed = (velocity: Value): Value => add(mul(velocity, MOMENTUM), gradient);
         const direction = orthogonalise(flatten(pushed(advance("velocity", pushed))));
         const gain = mul(rate, STEP_SIZE * Math.sqrt(Math.max(rows, countOf(rest))));
-        return sub(mul(value, sub(1, mul(rate, weightDecay))), mul(reshape(direction, value.shape), gain));
+        return sub(
+          mul(value, sub(1, mul(rate, weightDecay))),
+          mul(reshape(direction, value.shape), gain),
+        );
       };
     },
   };

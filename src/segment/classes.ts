@@ -1,5 +1,6 @@
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
+import type { Point } from "../core/geometry.ts";
 import type { Labels, Rgb } from "../core/raster.ts";
 import { parseColour } from "../imaging/palettes.ts";
 import { readClassValues } from "../patches/vicinity-files.ts";
@@ -25,6 +26,8 @@ export type ClassNames = ReadonlyMap<number, string>;
 export interface Painting {
   readonly values: Readonly<Record<string, number>>;
   readonly background: number;
+  /** Where GeoJSON's (0, 0) lies on a slide. `bounds` is where QuPath puts it. Default (0, 0). */
+  readonly origin?: Point | "bounds";
 }
 
 /** From stored values to classes, as plain data. */

@@ -4,7 +4,6 @@ import {
   areaOf,
   boundsOf,
   type GridCell,
-  gridCells,
   intersect,
   type Size,
   scaleRect,
@@ -13,6 +12,7 @@ import type { Mask } from "../core/raster.ts";
 import { fillHoles } from "../imaging/components.ts";
 import { dilate, disc } from "../imaging/morphology.ts";
 import { coveredShare, maskOverWindow } from "../imaging/stretched-mask.ts";
+import { patchesOnGrid } from "../patches/grid.ts";
 import type { Slide } from "../sources/slide.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
 import { ClassMap } from "./class-map.ts";
@@ -57,9 +57,14 @@ export async function labelSlide(
   const { region, signal, onProgress } = options;
   const map = new ClassMap(slide, options.downsample);
   const extent = extentAt(slide, labeller.downsample);
-  const grid = { width: labeller.tileSide, height: labeller.tileSide };
+  const { tileSide: side } = labeller;
   const tiles: GridCell[] = [];
-  for (const tile of gridCells(boundsOf(extent), grid))
+  for (const tile of patchesOnGrid({
+    region: boundsOf(extent),
+    footprint: side,
+    size: side,
+    edges: "clip",
+  }))
     if (!region || coveredShare(region, extent, tile) > 0) tiles.push(tile);
 
   async function paint(tile: GridCell): Promise<void> {

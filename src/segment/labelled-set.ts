@@ -26,9 +26,9 @@ import {
 } from "./classes.ts";
 import type { Pair } from "./pairs.ts";
 import { extentAt } from "./slides.ts";
-import { annotationEndingOf, openTruth, readAnnotationsOf, type Truth } from "./truth.ts";
+import { isAnnotationFile, openTruth, readAnnotationsOf, type Truth } from "./truth.ts";
 
-export interface LabelOptions {
+export interface LabelOptions extends Pick<Painting, "origin"> {
   /** Microns per pixel, for files that record none. */
   readonly mpp?: number;
   /** A JSON file of class names and their values. */
@@ -118,18 +118,19 @@ async function readOverview(slide: Slide, truth: Truth): Promise<[Labels, downsa
   return [await truth.read(downsample, boundsOf(extentAt(slide, downsample))), downsample];
 }
 
-/** Instance masks count from 1 without a gap, each to its own end. */
+/** Instance masks count from 1 without a gap, each to its own end, or exceed what a class can be. */
 function numbersObjects(valueLists: readonly (readonly number[])[]): boolean {
   const lists = valueLists.map((values) => values.filter((value) => value > 0));
   const ends = lists.map((values) => values.reduce((a, b) => Math.max(a, b), 0));
   const isGapless = lists.every(({ length }, i) => length >= 0.9 * ends[i]);
+  if (ends.some((end) => end > MAX_CLASS_ID)) return true;
   return isGapless && new Set(ends).size > 2 && ends.some((end) => end >= MIN_NUMBERED_OBJECTS);
 }
 
 function paintingOf(
   annotations: readonly Annotation[],
   names: ClassNames | undefined,
-  { unannotated }: LabelOptions,
+  { unannotated, origin }: LabelOptions,
 ): Painting {
   const drawn = classesOf(annotations);
   const values = Object.fromEntries(
@@ -144,7 +145,7 @@ function paintingOf(
       `The label map lacks the annotated classes ${listSome(unknown)}. Add them, with -1 for those to ignore.`,
     );
   const isRest = unannotated ? unannotated === "background" : drawn.length === 1;
-  return { values, background: isRest ? 0 : UNLABELLED };
+  return { values, background: isRest ? 0 : UNLABELLED, origin };
 }
 
 function checkIds(ids: readonly number[], truths: string): void {
@@ -172,8 +173,8 @@ export async function surveyLabels(
   const pairs = found.map((pair) => ({ ...pair, mpp }));
   const given = options.labelMap ? await readClassNames(options.labelMap) : undefined;
   const drawn: (readonly Annotation[])[] = [];
-  for (const { image, truth } of pairs.filter((pair) => annotationEndingOf(pair.truth)))
-    drawn.push(await withSlide(image, {}, (slide) => readAnnotationsOf(slide, truth)));
+  for (const { image, truth } of pairs.filter((pair) => isAnnotationFile(pair.truth)))
+    drawn.push(await withSlide(image, {}, (slide) => readAnnotationsOf(slide, truth, options)));
   const annotations = drawn.flat();
   const painting = paintingOf(annotations, given, options);
   const names = given ?? new Map(Object.entries(painting.values).map(([name, id]) => [id, name]));
@@ -183,7 +184,7 @@ export async function surveyLabels(
     signal?.throwIfAborted();
     const [{ data }] = await withTruth(pair, painting, readOverview);
     const values = valuesIn(data).filter((value) => value >= 0 && !ignored.includes(value));
-    if (given && !options.binary && !annotationEndingOf(pair.truth))
+    if (given && !options.binary && !isAnnotationFile(pair.truth))
       checkKnownValues(pair.truth, values, given);
     valueLists.push(values);
   }

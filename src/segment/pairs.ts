@@ -1,6 +1,7 @@
 // Matches images and slides with their masks or annotations, by name.
 
 import { resolve } from "node:path";
+import { annotationStemOf } from "../annotations/files.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { listSome } from "../core/words.ts";
@@ -9,7 +10,7 @@ import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
 import { withoutCompanions } from "../sources/slide-files.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { displayNameOf, fileNameOf, isPresent } from "../storage/locations.ts";
-import { annotationEndingOf } from "./truth.ts";
+import { isAnnotationFile } from "./truth.ts";
 
 export interface Pair {
   readonly image: string;
@@ -20,9 +21,7 @@ export interface Pair {
 const MASK_SUFFIX = /[._-](mask|labels?|anno)$/i;
 
 function stemOf(location: string): string {
-  const ending = annotationEndingOf(location) ?? "";
-  const name = fileNameOf(location);
-  return slideNameOf(name.slice(0, name.length - ending.length));
+  return isAnnotationFile(location) ? annotationStemOf(location) : slideNameOf(location);
 }
 
 /** Each is a folder or one file, and the two may be the same folder. Masks without an image are left alone. */
@@ -41,7 +40,7 @@ export async function findPairs(images: string, truths: string): Promise<Pair[]>
     );
   }
   const files = (await listFiles(truths, async () => true)).filter(
-    (file) => hasSlideExtension(file) || annotationEndingOf(file),
+    (file) => hasSlideExtension(file) || isAnnotationFile(file),
   );
   const exact = groupBy(files, stemOf);
   const suffixed = groupBy(files, (file) => stemOf(file).replace(MASK_SUFFIX, ""));

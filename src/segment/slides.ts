@@ -1,5 +1,5 @@
 import { areaOf, type Point, type Rect, type Size } from "../core/geometry.ts";
-import { SCALE_TOLERANCE } from "../sources/levels.ts";
+import { wholeIfNear } from "../patches/plan.ts";
 import type { Slide } from "../sources/slide.ts";
 
 /** The size of a model's pixels. */
@@ -25,9 +25,7 @@ export function extentAt({ width, height }: Size, downsample: number): Size {
 
 /** By microns where both know theirs. Otherwise the slide is taken to have the training images' scale. */
 export function downsampleFor(scale: Scale, slide: Pick<Slide, "mpp">): number {
-  if (!scale.mpp || !slide.mpp) return scale.downsample;
-  const exact = scale.mpp / slide.mpp;
-  return Math.abs(Math.round(exact) / exact - 1) <= SCALE_TOLERANCE ? Math.round(exact) : exact;
+  return scale.mpp && slide.mpp ? wholeIfNear(scale.mpp / slide.mpp) : scale.downsample;
 }
 
 /** A square of the reduced slide, centred as nearly as can be on a point at level 0. */

@@ -1,6 +1,6 @@
 // What a slide is known to show: a mask, or annotations.
 
-import { ANNOTATION_EXTENSIONS, readAnnotationFile } from "../annotations/files.ts";
+import { annotationStemOf, readAnnotationFile } from "../annotations/files.ts";
 import { LabelMap } from "../annotations/label-map.ts";
 import type { Annotation } from "../annotations/model.ts";
 import { HistoloomError } from "../core/errors.ts";
@@ -11,7 +11,7 @@ import { pngPaletteOf } from "../formats/png-palette.ts";
 import { levelForDownsample } from "../sources/levels.ts";
 import { openSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
-import { readBytes } from "../storage/locations.ts";
+import { fileNameOf, readBytes } from "../storage/locations.ts";
 import { type Painting, UNLABELLED } from "./classes.ts";
 import { extentAt, isImage } from "./slides.ts";
 
@@ -21,16 +21,23 @@ export interface Truth {
   close(): Promise<void>;
 }
 
-export function annotationEndingOf(location: string): string | undefined {
-  return ANNOTATION_EXTENSIONS.find((ending) => location.toLowerCase().endsWith(ending));
+/** Read at a time, so that a large mask without a pyramid fits in memory. */
+const BAND_PIXELS = 2 ** 24;
+
+export function isAnnotationFile(location: string): boolean {
+  return annotationStemOf(location) !== fileNameOf(location);
 }
 
 export async function readAnnotationsOf(
-  slide: Slide,
+  { bounds }: Slide,
   location: string,
+  { origin }: Pick<Painting, "origin">,
 ): Promise<readonly Annotation[]> {
-  return (await readAnnotationFile(location, { origin: [slide.bounds.x, slide.bounds.y] }))
-    .annotations;
+  return (
+    await readAnnotationFile(location, {
+      origin: origin === "bounds" ? [bounds.x, bounds.y] : origin,
+    })
+  ).annotations;
 }
 
 /** A slide's mask may be a reduced copy of it. An image's may not. */
@@ -73,9 +80,6 @@ async function valueReaderOf(
   };
 }
 
-/** Rows of the stored level that are read at a time, so that a mask without a pyramid fits in memory. */
-const BAND_PIXELS = 2 ** 24;
-
 async function openMask(slide: Slide, location: string): Promise<Truth> {
   const mask = await openSlide(location);
   try {
@@ -114,7 +118,7 @@ async function openMask(slide: Slide, location: string): Promise<Truth> {
 }
 
 async function openAnnotations(slide: Slide, location: string, painting: Painting): Promise<Truth> {
-  const map = new LabelMap(await readAnnotationsOf(slide, location), painting);
+  const map = new LabelMap(await readAnnotationsOf(slide, location, painting), painting);
   return {
     async read(downsample, rect) {
       const [x, y, width, height] = [rect.x, rect.y, rect.width, rect.height].map(
@@ -131,7 +135,7 @@ export async function openTruth(
   location: string,
   painting: Painting,
 ): Promise<Truth> {
-  const truth = await (annotationEndingOf(location)
+  const truth = await (isAnnotationFile(location)
     ? openAnnotations(slide, location, painting)
     : openMask(slide, location));
   return {

@@ -34,15 +34,29 @@ import { histoloom, python } from "../support/programs.ts";
 import { randomWeights } from "./support.ts";
 
 const temp = temporaryFolder();
-const plane = (width, height, valueAt) => ({ data: Uint8Array.from({ length: width * height }, (_, i) => valueAt(i % width, Math.floor(i / width))), width, height, channels: 1 });
+const plane = (width, height, valueAt) => ({
+  data: Uint8Array.from({ length: width * height }, (_, i) =>
+    valueAt(i % width, Math.floor(i / width)),
+  ),
+  width,
+  height,
+  channels: 1,
+});
 const inDisc = (cx, cy, radius) => (x, y) => Math.hypot(x - cx, y - cy) < radius;
 const stained = (isTumour) => (x, y) => (isTumour(x, y) ? [110, 50, 150] : [230, 160, 200]);
-const save = async (name, image, options) => writeAtomically(temp(name), await encodeImage(image, name.endsWith("tif") ? "tiff" : "png", options));
+const save = async (name, image, options) =>
+  writeAtomically(
+    temp(name),
+    await encodeImage(image, name.endsWith("tif") ? "tiff" : "png", options),
+  );
 
 /** Writes a set of plain images with these masks, and surveys it. */
 async function survey(name, masks, options = {}) {
   for (const [i, mask] of masks.entries()) {
-    await save(`${name}/images/${i}.png`, paintImage(40, 30, () => [200, 100, 150]));
+    await save(
+      `${name}/images/${i}.png`,
+      paintImage(40, 30, () => [200, 100, 150]),
+    );
     await save(`${name}/masks/${i}.png`, mask);
   }
   return surveyLabels(await findPairs(temp(name, "images"), temp(name, "masks")), options);
@@ -56,23 +70,52 @@ describe("a fitted model", () => {
     for (const i of range(3)) {
       const disc = inDisc(50 + 25 * i, 70, 35);
       await save(`images/${i}.png`, paintImage(151, 133, stained(disc)), { mpp: 2 });
-      await save(`masks/${i}_mask.png`, plane(151, 133, (x, y) => (disc(x, y) ? 7 : 3)));
+      await save(
+        `masks/${i}_mask.png`,
+        plane(151, 133, (x, y) => (disc(x, y) ? 7 : 3)),
+      );
     }
     await writeJson(temp("classes.json"), { stroma: 3, tumour: 7 });
-    const slide = paintImage(1500, 600, (x, y) => (isTissue(x, y) ? stained(tumour)(x, y) : [245, 245, 245]));
+    const slide = paintImage(1500, 600, (x, y) =>
+      isTissue(x, y) ? stained(tumour)(x, y) : [245, 245, 245],
+    );
     await save("slides/s.tif", slide, { pyramid: true, mpp: 1 });
-    await fitTissueModel(temp("images"), temp("masks"), temp("model"), { ...CPU, steps: 24, labelMap: temp("classes.json") });
+    await fitTissueModel(temp("images"), temp("masks"), temp("model"), {
+      ...CPU,
+      steps: 24,
+      labelMap: temp("classes.json"),
+    });
   });
 
   test("gives images their masks' values, and one bad file stops no other", async () => {
     const bad = temp.write("bad.png", "no picture");
-    const { status, stdout, stderr } = await histoloom("segment", "predict", temp("model"), temp("images"), bad, temp("slides"), "-o", temp("out"), "--json");
+    const { status, stdout, stderr } = await histoloom(
+      "segment",
+      "predict",
+      temp("model"),
+      temp("images"),
+      bad,
+      temp("slides"),
+      "-o",
+      temp("out"),
+      "--json",
+    );
     expect([status, stderr]).toEqual([1, expect.stringContaining("bad.png")]);
     expect(JSON.parse(stdout).results).toHaveLength(5);
-    const [found, truth] = await Promise.all(["out/1.png", "masks/1_mask.png"].map((name) => readLabels(temp(name))));
-    expect([found.width, found.height, [...new Set(found.data)].sort()]).toEqual([151, 133, [3, 7]]);
-    expect(found.data.filter((value, i) => value === truth.data[i]).length / truth.data.length).toBeGreaterThan(0.95);
-    expect((await evaluateTissueModel(temp("model"), temp("images"), temp("masks"), CPU)).dice).toBeGreaterThan(0.9);
+    const [found, truth] = await Promise.all(
+      ["out/1.png", "masks/1_mask.png"].map((name) => readLabels(temp(name))),
+    );
+    expect([found.width, found.height, [...new Set(found.data)].sort()]).toEqual([
+      151,
+      133,
+      [3, 7],
+    ]);
+    expect(
+      found.data.filter((value, i) => value === truth.data[i]).length / truth.data.length,
+    ).toBeGreaterThan(0.95);
+    expect(
+      (await evaluateTissueModel(temp("model"), temp("images"), temp("masks"), CPU)).dice,
+    ).toBeGreaterThan(0.9);
   });
 
   test("segments a finer slide by its microns, within its tissue, into one outline and its area", () => {
@@ -80,8 +123,12 @@ describe("a fitted model", () => {
     const [stroma, found] = areas.map(({ area_mm2 }) => Number(area_mm2));
     expect(found / (Math.PI * 0.13 ** 2)).toBeCloseTo(1, 1);
     expect((stroma + found) / (0.7 * 0.48)).toBeCloseTo(1, 1);
-    const outlines = readJsonFile(temp("out/s.geojson")).features.filter(({ properties }) => properties.classification.name === "tumour");
-    const largest = Math.max(...outlines.map(({ geometry }) => sum(geometry.coordinates.map(signedArea))));
+    const outlines = readJsonFile(temp("out/s.geojson")).features.filter(
+      ({ properties }) => properties.classification.name === "tumour",
+    );
+    const largest = Math.max(
+      ...outlines.map(({ geometry }) => sum(geometry.coordinates.map(signedArea))),
+    );
     expect(largest / 1e6 / found).toBeCloseTo(1, 1);
     expect(existsSync(temp("out/s.overlay.png"))).toBe(true);
   });
@@ -92,21 +139,35 @@ describe("a fitted model", () => {
 s = openslide.OpenSlide(args[0])
 levels = [page.asarray() for page in tifffile.TiffFile(args[0]).pages]
 print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist(), [s.read_region((x, 300), 1, (1, 1)).getpixel((0, 0))[0] for x in (100, 800, 1050)]]))`;
-      expect(python(code, temp("out/s.tif"))).toEqual([[1500, 600], [0, 3, 7], [0, 3, 7]]);
+      expect(python(code, temp("out/s.tif"))).toEqual([
+        [1500, 600],
+        [0, 3, 7],
+        [0, 3, 7],
+      ]);
     });
   });
 
   test("gives a study's viewer an overlay with its legend", async () => {
     mkdirSync(temp("study/slides/a"), { recursive: true });
-    await writeJson(temp("study/study.json"), { formatVersion: 1, slides: [{ id: "a", location: temp("images/0.png") }] });
+    await writeJson(temp("study/study.json"), {
+      formatVersion: 1,
+      slides: [{ id: "a", location: temp("images/0.png") }],
+    });
     await predictTissue(temp("model"), [temp("study")], temp("mapped"), CPU);
     const [{ name, legend }] = await listOverlays((await Study.open(temp("study"))).folderOf("a"));
-    expect([name, legend.entries.map(({ label }) => label)]).toEqual(["Segmentation: model", ["stroma", "tumour"]]);
+    expect([name, legend.entries.map(({ label }) => label)]).toEqual([
+      "Segmentation: model",
+      ["stroma", "tumour"],
+    ]);
   });
 
   test("never writes over its inputs, and names a folder that is no model", async () => {
-    await expect(predictTissue(temp("model"), [temp("images")], temp("images"), CPU)).rejects.toThrow("would replace");
-    await expect(predictTissue(temp("images"), [temp("images")], temp("none"), CPU)).rejects.toThrow("There is no model");
+    await expect(
+      predictTissue(temp("model"), [temp("images")], temp("images"), CPU),
+    ).rejects.toThrow("would replace");
+    await expect(
+      predictTissue(temp("images"), [temp("images")], temp("none"), CPU),
+    ).rejects.toThrow("There is no model");
     expect(readdirSync(temp("images"))).toHaveLength(3);
   });
 });
@@ -117,7 +178,16 @@ test("the tiling of a slide changes no pixel's class", async () => {
   const weights = randomWeights(compactInference(network, 2).networks[0], 2);
   await save("noise.tif", noise(690, 275, 3), { pyramid: true });
   const [whole, tiled] = await withSlide(temp("noise.tif"), {}, (slide) =>
-    Promise.all([512, 144].map((side) => withSlideModel({ card, weights }, CPU, async (model) => labelImageOf(await segmentSlide(slide, model, {})), compactInference(network, 2, side)))),
+    Promise.all(
+      [512, 144].map((side) =>
+        withSlideModel(
+          { card, weights },
+          CPU,
+          async (model) => labelImageOf(await segmentSlide(slide, model, {})),
+          compactInference(network, 2, side),
+        ),
+      ),
+    ),
   );
   expect(Math.abs(sum(whole.data) / whole.data.length - 0.5)).toBeLessThan(0.45);
   expect(shareEqual(whole, tiled)).toBe(1);
@@ -126,20 +196,35 @@ test("the tiling of a slide changes no pixel's class", async () => {
 test("a class map gives back what it was given, in any window and at any scale", () => {
   const size = { width: 13, height: 7 };
   const values = fc.uint8Array({ minLength: 91, maxLength: 91, max: 2 });
-  const property = fc.property(values, fc.integer({ min: 1, max: 14 }), fc.constantFrom(0.25, 1, 1.5, 3), fc.nat(9), (data, side, scale, x) => {
-    const map = new ClassMap(size, 1);
-    for (const cell of gridCells(boundsOf(size), { width: side, height: side })) map.add(crop({ ...size, data }, cell), cell.x, cell.y);
-    const under = (place) => Math.floor((place + 0.5) * scale);
-    const expected = plane(9, 5, (i, j) => (under(x + i) < 13 ? 10 * (data[under(1 + j) * 13 + under(x + i)] ?? 0) : 0));
-    expect(map.read({ x, y: 1, width: 9, height: 5 }, scale, [0, 10, 20])?.data ?? new Uint8Array(45)).toEqual(expected.data);
-    expect(map.counts()[2]).toBe(data.filter((value) => value === 2).length);
-  });
+  const property = fc.property(
+    values,
+    fc.integer({ min: 1, max: 14 }),
+    fc.constantFrom(0.25, 1, 1.5, 3),
+    fc.nat(9),
+    (data, side, scale, x) => {
+      const map = new ClassMap(size, 1);
+      for (const cell of gridCells(boundsOf(size), { width: side, height: side }))
+        map.add(crop({ ...size, data }, cell), cell.x, cell.y);
+      const under = (place) => Math.floor((place + 0.5) * scale);
+      const expected = plane(9, 5, (i, j) =>
+        under(x + i) < 13 ? 10 * (data[under(1 + j) * 13 + under(x + i)] ?? 0) : 0,
+      );
+      expect(
+        map.read({ x, y: 1, width: 9, height: 5 }, scale, [0, 10, 20])?.data ?? new Uint8Array(45),
+      ).toEqual(expected.data);
+      expect(map.counts()[2]).toBe(data.filter((value) => value === 2).length);
+    },
+  );
   fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 test("borders lie where the interpolated scores cross, and a class may win only between cells", () => {
   const logits = { data: Float32Array.of(4, 0, 0, 4, 2.6, 2.6), shape: [1, 3, 1, 2] };
-  const { data } = classify({ logits, origin: [8, 0], cell: 4 }, { x: 8, y: 0, width: 8, height: 1 }, 1);
+  const { data } = classify(
+    { logits, origin: [8, 0], cell: 4 },
+    { x: 8, y: 0, width: 8, height: 1 },
+    1,
+  );
   expect([...data]).toEqual([1, 1, 1, 3, 3, 2, 2, 2]);
 });
 
@@ -147,48 +232,97 @@ describe("masks", () => {
   const stripes = (count) => plane(40, 30, (x) => x % (count + 1));
 
   test("of the wrong size, with a value that the label map lacks, or missing, are named", async () => {
-    await expect(survey("size", [stripes(1), plane(20, 15, () => 1)])).rejects.toThrow(/1\.png is 20×15, but .* is 40×30/);
+    await expect(survey("size", [stripes(1), plane(20, 15, () => 1)])).rejects.toThrow(
+      /1\.png is 20×15, but .* is 40×30/,
+    );
     const labelMap = temp.write("two.json", '{"a": 0, "b": 1}');
-    await expect(survey("value", [stripes(1), stripes(2)], { labelMap })).rejects.toThrow(/1\.png holds the value 2/);
+    await expect(survey("value", [stripes(1), stripes(2)], { labelMap })).rejects.toThrow(
+      /1\.png holds the value 2/,
+    );
     await expect(survey("lone", [stripes(0)])).rejects.toThrow("two classes");
-    await expect(findPairs(temp("value/images"), temp("lone/masks"))).rejects.toThrow("named after 1.png");
+    await expect(findPairs(temp("value/images"), temp("lone/masks"))).rejects.toThrow(
+      "named after 1.png",
+    );
   });
 
   test("that number objects are one class, and those of a few classes are not", async () => {
     const warnings = [];
-    const objects = await survey("objects", [3, 9, 5].map(stripes), { onWarning: (text) => warnings.push(text) });
+    const objects = await survey("objects", [3, 9, 5].map(stripes), {
+      onWarning: (text) => warnings.push(text),
+    });
     expect([objects.coding.ids, warnings.length]).toEqual([[0, 1], 1]);
-    expect((await survey("classes", [1, 2, 4].map(stripes), { ignore: [4] })).coding.ids).toEqual([0, 1, 2, 3]);
+    expect((await survey("classes", [1, 2, 4].map(stripes), { ignore: [4] })).coding.ids).toEqual([
+      0, 1, 2, 3,
+    ]);
   });
 
   test("with a palette give their indices", async () => {
     await save("indexed/images/a.png", noise(40, 30, 3));
     const { data } = paintImage(40, 30, (x) => (x < 10 ? [200, 0, 0] : [0, 90, 0]));
     const raw = { width: 40, height: 30, channels: 3 };
-    await writeAtomically(temp("indexed/a.png"), await sharp(data, { raw }).png({ palette: true }).toBuffer());
-    const { coding, slides } = await surveyLabels([{ image: temp("indexed/images/a.png"), truth: temp("indexed/a.png") }], {});
-    expect([coding.ids, slides[0].presence.map(({ area }) => area).sort()]).toEqual([[0, 1], [300, 900]]);
+    await writeAtomically(
+      temp("indexed/a.png"),
+      await sharp(data, { raw }).png({ palette: true }).toBuffer(),
+    );
+    const { coding, slides } = await surveyLabels(
+      [{ image: temp("indexed/images/a.png"), truth: temp("indexed/a.png") }],
+      {},
+    );
+    expect([coding.ids, slides[0].presence.map(({ area }) => area).sort()]).toEqual([
+      [0, 1],
+      [300, 900],
+    ]);
   });
 
   test("may be annotations beside the slide, outside which lies background or nothing", async () => {
     const square = (name, x) => ({
       type: "Feature",
-      geometry: { type: "Polygon", coordinates: [[[x, 0], [x + 10, 0], [x + 10, 10], [x, 10], [x, 0]]] },
+      geometry: {
+        type: "Polygon",
+        coordinates: [
+          [
+            [x, 0],
+            [x + 10, 0],
+            [x + 10, 10],
+            [x, 10],
+            [x, 0],
+          ],
+        ],
+      },
       properties: { classification: { name, color: [1, 2, x] } },
     });
     await save("drawn/a.png", noise(40, 30, 3));
     const areasWith = async (...features) => {
       await writeJson(temp("drawn/a.geojson"), { type: "FeatureCollection", features });
-      const { classes, slides } = await surveyLabels(await findPairs(temp("drawn"), temp("drawn")), {});
+      const { classes, slides } = await surveyLabels(
+        await findPairs(temp("drawn"), temp("drawn")),
+        {},
+      );
       return classes.map(({ id, name }, i) => [id, name, slides[0].presence[i].area]);
     };
-    expect(await areasWith(square("Tumor", 0))).toEqual([[0, "background", 1100], [1, "Tumor", 100]]);
-    expect(await areasWith(square("Tumor", 0), square("Fat", 20))).toEqual([[1, "Fat", 100], [2, "Tumor", 100]]);
+    expect(await areasWith(square("Tumor", 0))).toEqual([
+      [0, "background", 1100],
+      [1, "Tumor", 100],
+    ]);
+    expect(await areasWith(square("Tumor", 0), square("Fat", 20))).toEqual([
+      [1, "Fat", 100],
+      [2, "Tumor", 100],
+    ]);
   });
 
   test("of thin classes keep a fine scale, and those of thick ones allow a coarse one", () => {
     const scaleOf = (thickness, mpp) =>
-      chooseScale({ classes: [0, 1], slides: [{ width: 5000, height: 5000, mpp, presence: [900, thickness].map((area) => ({ area, border: 1 })) }] });
+      chooseScale({
+        classes: [0, 1],
+        slides: [
+          {
+            width: 5000,
+            height: 5000,
+            mpp,
+            presence: [900, thickness].map((area) => ({ area, border: 1 })),
+          },
+        ],
+      });
     expect([4, 18, 500].map((thickness) => scaleOf(thickness).downsample)).toEqual([1, 3, 4]);
     expect(scaleOf(500, 0.25)).toEqual({ downsample: 10, mpp: 2.5 });
   });

@@ -19,39 +19,70 @@ import { randomWeights } from "./support.ts";
 const temp = temporaryFolder();
 const logits = gaussian([2, 4, 5, 5]);
 // Some pixels are unlabelled, and the last class never occurs.
-const labels = { data: Int32Array.from({ length: 50 }, (_, i) => ((i * i + (i >> 2)) % 4) - 1), shape: [2, 5, 5] };
+const labels = {
+  data: Int32Array.from({ length: 50 }, (_, i) => ((i * i + (i >> 2)) % 4) - 1),
+  shape: [2, 5, 5],
+};
 const objective = { alpha: 0.3, beta: 0.7, gamma: 0.75, share: 0.8, classWeights: [1, 3, 0.5, 2] };
-const pixels = { ...gaussian([3, 6, 6]), data: gaussian([3, 6, 6]).data.map((x) => Math.abs(x) % 1) };
+const pixels = {
+  ...gaussian([3, 6, 6]),
+  data: gaussian([3, 6, 6]).data.map((x) => Math.abs(x) % 1),
+};
 const matrix = gaussian([7, 4]);
 const shift = { hue: -0.08, saturation: 0.1, value: -0.05 };
 
 // The second patch has no neighbour at all.
-const visible = { data: Float32Array.of(1, 0, 1, 1, 0, 1, 0, 0, 1, ...Array(9).fill(0)), shape: [2, 9] };
+const visible = {
+  data: Float32Array.of(1, 0, 1, 1, 0, 1, 0, 0, 1, ...Array(9).fill(0)),
+  shape: [2, 9],
+};
 const window = { map: gaussian([2, 5, 3, 3], 2), neighbours: gaussian([2, 9, 6], 3), visible };
 const memories = ["none", "sinusoidal", "learned"].map((positions, i) => {
-  const spec = { radius: 1, embeddingWidth: 6, hiddenWidth: 8, heads: 2, layerNorm: i > 0, positions, embeddingDropout: 0.5, attentionDropout: 0.5, fusionKernel: i === 1 ? 3 : 1 };
+  const spec = {
+    radius: 1,
+    embeddingWidth: 6,
+    hiddenWidth: 8,
+    heads: 2,
+    layerNorm: i > 0,
+    positions,
+    embeddingDropout: 0.5,
+    attentionDropout: 0.5,
+    fusionKernel: i === 1 ? 3 : 1,
+  };
   const network = {
     inputs: { map: { shape: [5, 3, 3] }, neighbours: { shape: [9, 6] }, visible: { shape: [9] } },
     forward: (batch, scope) => recollect(batch.map, batch, scope, spec),
   };
   const weights = randomWeights(network);
-  for (const [name, { data }] of weights.tensors) if (name.endsWith("bias")) data.set(gaussian([data.length], 4).data);
+  for (const [name, { data }] of weights.tensors)
+    if (name.endsWith("bias")) data.set(gaussian([data.length], 4).data);
   return { spec, network, weights };
 });
 
 describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
-  let expected;
+  let expected = {};
   beforeAll(() => {
-    const cases = memories.map(({ spec, weights }) => ({ ...spec, weights: Object.fromEntries(weights.tensors) }));
+    const cases = memories.map(({ spec, weights }) => ({
+      ...spec,
+      weights: Object.fromEntries(weights.tensors),
+    }));
     const given = { logits, labels, objective, pixels, shift, matrix, ...window, memories: cases };
-    const path = temp.write("given.json", JSON.stringify(given, (_, value) => (ArrayBuffer.isView(value) ? [...value] : value)));
+    const path = temp.write(
+      "given.json",
+      JSON.stringify(given, (_, value) => (ArrayBuffer.isView(value) ? [...value] : value)),
+    );
     expected = python(readFileSync(new URL("oracle.py", import.meta.url), "utf8"), path);
   });
 
   test.each(CRITERIA)("%s and its gradient agree within 1e-5", async (criterion) => {
     const graph = new Graph();
     const x = graph.input("logits", logits);
-    const loss = criterionOf(x, graph.input("labels", { ...labels, type: "int32" }), { ...objective, criterion }, graph.scalar(objective.share));
+    const loss = criterionOf(
+      x,
+      graph.input("labels", { ...labels, type: "int32" }),
+      { ...objective, criterion },
+      graph.scalar(objective.share),
+    );
     const program = await compile({ loss, gradient: gradients(loss, [x])[0] }, CPU);
     const found = await program.run({ logits, labels });
     const [value, gradient] = expected.losses[criterion];
@@ -62,13 +93,19 @@ describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
   test.each([0, 1, 2])("memory attention agrees, with position code %i", async (i) => {
     const { network, weights } = memories[i];
     const found = await withNetwork(network, weights, CPU, (program) => program.run(window));
-    for (const name of ["context", "fused"]) expect(errorOf(found[name].data, expected.memories[i][name])).toBeLessThan(1e-5);
+    for (const name of ["context", "fused"])
+      expect(errorOf(found[name].data, expected.memories[i][name])).toBeLessThan(1e-5);
     expect(found.context.data.subarray(6).every((value) => value === 0)).toBe(true);
   });
 
   test("Muon's iteration acts on the singular values alone", async () => {
-    const program = await compile({ found: orthogonalise(new Graph().input("matrix", matrix)) }, CPU);
-    expect(errorOf((await program.run({ matrix })).found.data, expected.orthogonal)).toBeLessThan(1e-4);
+    const program = await compile(
+      { found: orthogonalise(new Graph().input("matrix", matrix)) },
+      CPU,
+    );
+    expect(errorOf((await program.run({ matrix })).found.data, expected.orthogonal)).toBeLessThan(
+      1e-4,
+    );
   });
 
   test("a shift in hue, saturation and value is OpenCV's", () => {

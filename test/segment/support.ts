@@ -35,7 +35,12 @@ export function halves(side) {
   const random = new Random(1);
   const images = Float32Array.from(
     { length: 6 * side ** 2 },
-    (_, i) => 0.5 * labels[Math.floor(i / (3 * side ** 2)) * side ** 2 + (i % side ** 2)] + random.uniform(0, 0.5),
+    (_, i) =>
+      0.5 * labels[Math.floor(i / (3 * side ** 2)) * side ** 2 + (i % side ** 2)] +
+      random.uniform(0, 0.5),
   );
-  return { images: { data: images, shape: [2, 3, side, side] }, labels: { data: labels, shape: [2, side, side] } };
+  return {
+    images: { data: images, shape: [2, 3, side, side] },
+    labels: { data: labels, shape: [2, side, side] },
+  };
 }

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import type { TissueFitOptions } from "../../segment/fit/fit.ts";
 import type { TissuePredictOptions } from "../../segment/predict.ts";
+import { CLASS_OPTIONS } from "../class-options.ts";
 import { addDeviceOptions } from "../encoder-options.ts";
 import {
   type CommonFlags,
@@ -100,6 +101,7 @@ export function addSegmentFit(segment: Command): void {
         "how much to reduce the images (default: by the thinnest class)",
       ),
     )
+    .addOption(CLASS_OPTIONS.origin())
     .addOption(SHARED_OPTIONS.mpp());
   addTrainingOptions(command, "what 10 minutes allow").action(fit);
 }

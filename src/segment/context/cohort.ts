@@ -5,6 +5,7 @@ import { range } from "../../core/groups.ts";
 import { sum } from "../../core/numbers.ts";
 import { Random } from "../../core/random.ts";
 import { readTable } from "../../formats/table.ts";
+import { sharesOf } from "../../patches/masks.ts";
 import {
   listVicinityPatches,
   readVicinityConfig,
@@ -77,15 +78,12 @@ async function countPixels(
       `The mask ${patch.mask} is ${width}×${height}, but ${image.name} is ${image.width}×${image.height}. A mask must have its patch's size.`,
     );
   });
-  const values = new Set<number>();
-  for (let start = 0, end = 1; start < data.length; start = end++) {
-    while (data[end] === data[start]) end++;
-    values.add(data[start]);
-    pixels.set(data[start], (pixels.get(data[start]) ?? 0) + end - start);
-  }
+  const shares = new Map(sharesOf(data));
+  for (const [value, share] of shares)
+    pixels.set(value, (pixels.get(value) ?? 0) + share * data.length);
   checkKnownValues(
     patch.mask,
-    values,
+    shares.keys(),
     names ?? new Map(range(MAX_CLASS_ID + 1).map((id) => [id, ""])),
   );
 }

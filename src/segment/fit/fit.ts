@@ -2,8 +2,8 @@ import { availableParallelism } from "node:os";
 import { checkInteger, checkPositive } from "../../core/checks.ts";
 import { packagePath } from "../../core/package.ts";
 import { crossEntropy, diceLoss } from "../../nn/losses.ts";
-import { add, sub } from "../../nn/ops/arithmetic.ts";
 import { muon } from "../../nn/muon.ts";
+import { add, sub } from "../../nn/ops/arithmetic.ts";
 import { cosineDecay, warmUp } from "../../nn/schedules.ts";
 import type { TrainingControls, TrainOptions } from "../../nn/training/options.ts";
 import type { Task } from "../../nn/training/step.ts";
@@ -73,6 +73,8 @@ export async function fitTissueModel(
 ): Promise<TissueFit> {
   const started = performance.now();
   const { steps, maxMinutes = steps ? undefined : DEFAULT_MINUTES, seed = 0, signal } = options;
+  // One core is left to make the batches.
+  const { threads = Math.max(1, availableParallelism() - 1) } = options;
   checkInteger("steps", steps ?? 1, 1);
   const minutes = maxMinutes ?? (steps as number) / STEPS_PER_MINUTE;
   checkPositive("maxMinutes", minutes);
@@ -80,7 +82,7 @@ export async function fitTissueModel(
   const set = await surveyLabels(await findPairs(images, truths), options);
   const scale = chooseScale(set, options.downsample);
   // So small a network gains little from more than a few threads.
-  const cores = maxMinutes ? Math.sqrt(options.threads ?? availableParallelism()) : 1;
+  const cores = maxMinutes ? Math.sqrt(threads) : 1;
   const card = {
     ...CARD_FORMAT,
     network: chooseNetwork(minutes * cores),
@@ -94,6 +96,7 @@ export async function fitTissueModel(
   const result = await train(taskOf(card), {
     ...options,
     folder,
+    threads,
     maxMinutes: maxMinutes && Math.max(maxMinutes / 2, maxMinutes - spent),
     data: {
       module: packagePath("dist/segment/fit/dataset.js"),

@@ -2,9 +2,11 @@
 
 import { join } from "node:path";
 import { stringify } from "yaml";
-import { areaOf, boundsOf } from "../../core/geometry.ts";
-import { createMask, type Mask } from "../../core/raster.ts";
+import { boundsOf, reducedSize } from "../../core/geometry.ts";
+import { crop, type Mask } from "../../core/raster.ts";
 import type { DeviceOptions } from "../../nn/devices.ts";
+import { readSlideMask } from "../../patches/masks.ts";
+import { failureOf } from "../../sources/batch.ts";
 import { findImages } from "../../sources/image-files.ts";
 import { slideNameOf, withSlide } from "../../sources/open.ts";
 import type { Slide } from "../../sources/slide.ts";
@@ -16,7 +18,6 @@ import { withSlideModel } from "../model.ts";
 import { checkHookNet, fitsHookNet, type HookNetSpec } from "../networks/hooknet.ts";
 import { type Segmented, writeLabelPyramid } from "../outputs.ts";
 import { findPairs } from "../pairs.ts";
-import { failureOf } from "../../sources/batch.ts";
 import { invalidSetting, readSettings, type SettingsSource } from "../settings.ts";
 import { extentAt } from "../slides.ts";
 import { APPLYING_KEYS } from "./config.ts";
@@ -34,28 +35,18 @@ export type HookNetResult = { readonly input: string } & (
 /** Without padding any side gives the same answer, and a large one wastes less on its margins. */
 const USUAL_SIDE = 1244;
 const SCORE_DOWNSAMPLE = 32;
-const MAX_MASK_PIXELS = 4096 ** 2;
+const RATIO_TOLERANCE = 0.05;
 
 /** @param ratio The slide's pixels along one of the mask's. At 0 the mask is stretched over the slide. */
-function readRegion(location: string, slide: Slide, ratio: number): Promise<Mask> {
-  return withSlide(location, {}, async (mask) => {
-    const size = ratio > 0 ? extentAt(slide, ratio) : mask;
-    if (
-      Math.abs(mask.width / mask.height / (slide.width / slide.height) - 1) > 0.05 ||
-      Math.abs(size.width / mask.width - 1) > 0.05
-    )
-      throw invalidSetting(
-        `The mask ${mask.name} is ${mask.width}×${mask.height}, which does not fit ${slide.name} at ${slide.width}×${slide.height}. Check the mask and mask_ratio.`,
-      );
-    const step = Math.ceil(Math.sqrt(areaOf(size) / MAX_MASK_PIXELS));
-    const { data, channels, ...reduced } = await mask.readScaled(
-      step,
-      boundsOf(extentAt(size, step)),
+async function readRegion(location: string, slide: Slide, ratio: number): Promise<Mask> {
+  const mask = await readSlideMask(location, slide);
+  if (ratio === 0) return mask;
+  const { width } = await withSlide(location, {}, async (stored) => stored);
+  if (Math.abs((width * ratio) / slide.width - 1) > RATIO_TOLERANCE)
+    throw invalidSetting(
+      `mask_ratio is ${ratio}, but ${slide.name} is ${(slide.width / width).toFixed(1)} times as wide as its mask.`,
     );
-    const region = createMask(reduced);
-    for (let i = 0; i < region.data.length; i++) region.data[i] = data[i * channels] ? 1 : 0;
-    return region;
-  });
+  return crop(mask, boundsOf(reducedSize(slide, (ratio * width) / mask.width)));
 }
 
 /** The pixels of each value. */
