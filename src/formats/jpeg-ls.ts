@@ -16,6 +16,7 @@ interface Decoder {
 }
 
 const START_OF_FRAME = 0xfff7;
+const END_OF_IMAGE = Uint8Array.of(0xff, 0xd9);
 
 const loadCharls = lazy((): Promise<{ JpegLSDecoder: new () => Decoder }> => {
   const create = createRequire(import.meta.url)("@cornerstonejs/codec-charls/decodewasmjs");
@@ -40,7 +41,9 @@ export function readJpegLsSize(bytes: Uint8Array): Size & { channels: number } {
 export async function decodeJpegLs(bytes: Uint8Array): Promise<Raster & { isPlanar: boolean }> {
   const decoder = new (await loadCharls()).JpegLSDecoder();
   try {
-    decoder.getEncodedBuffer(bytes.length).set(bytes);
+    // CharLS spins for seconds on a cut stream, unless a marker stops it.
+    const ended = Buffer.concat([bytes, END_OF_IMAGE]);
+    decoder.getEncodedBuffer(ended.length).set(ended);
     decoder.decode();
     const { width, height, bitsPerSample, componentCount: channels } = decoder.getFrameInfo();
     const decoded = new Uint8Array(decoder.getDecodedBuffer());

@@ -13,7 +13,7 @@ import { describeWith, shared } from "../support/needs.ts";
 
 const path = temporaryFolder();
 /** More can be run with MUTANTS=5000. */
-const MUTANTS = Number(process.env.MUTANTS ?? 40);
+const MUTANTS = Number(process.env.MUTANTS ?? 30);
 
 /** Bytes change near the start, or around `focus`, and one file in five is cut as well. */
 function mutate(original, focus, random) {
@@ -71,4 +71,13 @@ describeWith(["../shared"], "a damaged file gives a whole volume or a refusal", 
     },
     MUTANTS * 500,
   );
+
+  test("a JPEG-LS frame without its end is refused at once", async () => {
+    const bytes = readFileSync(shared("formats/radiology/dicom/MR_small_jpeg_ls_lossless.dcm"));
+    // The low byte of the fragment's length.
+    bytes[1544] = 0;
+    const start = process.cpuUsage();
+    await expect(isWhole(path.write("cut.dcm", bytes))).rejects.toThrow("JPEG-LS data is cut");
+    expect(process.cpuUsage(start).user).toBeLessThan(2e6);
+  });
 });

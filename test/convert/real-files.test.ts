@@ -51,6 +51,7 @@ function checkDicom(name, image, { pydicom: tags, pixels }) {
     tags.orientation ?? [1, 0, 0, 0, 1, 0],
     name,
   );
+  if (tags.windowWidth) expect(image.window_width, name).toBe([tags.windowWidth].flat()[0]);
   if (tags.sliceSpacing) near([image.spacing[2]], [tags.sliceSpacing], name);
   // The first frame of this file is the last along its normal.
   const origin = name.includes("eCT")

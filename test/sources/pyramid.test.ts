@@ -10,7 +10,7 @@ import { withSlide } from "../../src/sources/open.ts";
 import { writeSlidePyramid } from "../../src/sources/pyramid/from-slide.ts";
 import { writePyramid } from "../../src/sources/pyramid/write.ts";
 import { temporaryFolder } from "../support/files.ts";
-import { largestDifference, noise, paintImage } from "../support/images.ts";
+import { channelMeans, largestDifference, noise, paintImage } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { python } from "../support/programs.ts";
 
@@ -125,6 +125,19 @@ print(json.dumps([check(*args[:2]), check(*args[2:])]))`,
     expect(found).toEqual(written.map(({ levels }) => [true, levels.length, 255]));
     expect(1000 / execFileSync("vipsheader", ["-f", "xres", path("0.tif")])).toBeCloseTo(0.499, 5);
     expect(readFileSync(path("0.tif")).includes("ScanScope")).toBe(false);
+  });
+
+  test("a tile that cannot be copied is coded to match its neighbours", async () => {
+    await withSlide(shared("formats/slides/CMU-1-Small-Region.svs"), {}, (slide) => {
+      const stored = slide.readStoredJpeg.bind(slide);
+      slide.readStoredJpeg = async (tile) => (tile.column === 4 && tile.row === 6 ? undefined : stored(tile));
+      return writeSlidePyramid(path("mixed.tif"), slide);
+    });
+    const rect = { x: 960, y: 1440, width: 240, height: 240 };
+    const original = await withSlide(shared("formats/slides/CMU-1-Small-Region.svs"), {}, (slide) => slide.readRegion(rect));
+    execFileSync("vips", ["crop", path("mixed.tif"), path("tile.png"), ...Object.values(rect).map(String)]);
+      const found = await decodeImage(readFileSync(path("tile.png")));
+      expect(largestDifference(channelMeans(found), channelMeans(original))).toBeLessThan(0.5);
   });
 
   test("frames become an OME-TIFF that tifffile and we read", async () => {

@@ -7,15 +7,14 @@ import { LIMITS } from "../../core/limits.ts";
 import { crop, type Samples } from "../../core/raster.ts";
 import { countOf } from "../../core/tensor.ts";
 import { isAnyDicom } from "../../formats/dicom/header.ts";
-import { readSlices } from "../../formats/dicom/slices.ts";
+import { readSlices, type Slice } from "../../formats/dicom/slices.ts";
 import { openStack } from "../../formats/dicom/stack-volume.ts";
 import { sortIntoStacks } from "../../formats/dicom/stacks.ts";
 import { sliceBytesOf, type VolumeStream, voxelsOf, windowOf } from "../../formats/volume.ts";
 import { SNIFFED_BYTES, VOLUME_FORMATS, volumeFormatOf } from "../../formats/volume-file.ts";
 import { NO_VALUES, samplesOf, widenRange } from "../../formats/voxel-values.ts";
 import type { DisplayWindow } from "../../imaging/colour.ts";
-import { inPieces } from "../../storage/streams.ts";
-import type { Companions } from "../companions.ts";
+import { inPieces, readHead } from "../../storage/streams.ts";
 import { layoutOf } from "../frames.ts";
 import type { SourceInfo, SourceReader, TileSource } from "../tile-source.ts";
 import { withFrames } from "./common.ts";
@@ -70,7 +69,7 @@ async function chooseWindow(
   for (const i of range(SAMPLED_SLICES))
     found = widenRange(found, await read(Math.floor(((i + 0.5) * count) / SAMPLED_SLICES)));
   const { min, max } = found;
-  if (volume.type === "uint8" && max >= DARK_LEVEL) return undefined;
+  if (volume.type === "uint8" && max >= DARK_LEVEL) return { center: 127.5, width: 255 };
   return max > min ? { center: (min + max) / 2, width: max - min } : { center: 0.5, width: 1 };
 }
 
@@ -121,18 +120,19 @@ export async function openDicomVolume(
   name: string,
   files: readonly string[],
 ): Promise<TileSource | undefined> {
-  const slices = [];
-  for (const file of files)
-    slices.push(
-      await readSlices(file).catch((error) => (files.length > 1 ? [] : Promise.reject(error))),
-    );
+  const slices: Slice[][] = [];
+  for (const file of files) {
+    if (!isAnyDicom(await readHead(file, SNIFFED_BYTES))) continue;
+    // Among many, a damaged file only leaves a gap.
+    slices.push(await readSlices(file).catch((error) => (files.length > 1 ? [] : Promise.reject(error))));
+  }
   const [stack] = sortIntoStacks(slices.flat()).sort(
     (a, b) => b.times.flat().length - a.times.flat().length,
   );
   return stack && sourceOf(name, "dicom", await openStack(stack));
 }
 
-export const readVolumeFile: SourceReader = async (bytes, head, companions: Companions) => {
+export const readVolumeFile: SourceReader = async (bytes, head, companions) => {
   const { location } = companions;
   if (isAnyDicom(head)) return openDicomVolume(bytes.name, [location]);
   const format = volumeFormatOf(location, await bytes.read(0, SNIFFED_BYTES));
