@@ -30,24 +30,26 @@ function absorptionOf(hounsfield: number): number {
 }
 
 /** Of the mask, along each axis. */
-function spansOf({ mask, size: [width, height] }: Pick<NodulePatch, "mask" | "size">): Span[] {
-  const spans = [0, 1, 2].map(() => ({ first: Infinity, last: -Infinity }));
+function spansOf({ mask, size }: Pick<NodulePatch, "mask" | "size">): Span[] {
+  const [across, along, down] = size.map((length) => new Uint8Array(length));
   for (let i = 0; i < mask.length; i++) {
     if (mask[i] === 0) continue;
-    const place = [i % width, Math.floor(i / width) % height, Math.floor(i / (width * height))];
-    for (const [axis, span] of spans.entries())
-      [span.first, span.last] = [
-        Math.min(span.first, place[axis]),
-        Math.max(span.last, place[axis]),
-      ];
+    const row = Math.floor(i / across.length);
+    across[i % across.length] =
+      along[row % along.length] =
+      down[Math.floor(row / along.length)] =
+        1;
   }
-  return spans;
+  return [across, along, down].map((isUsed) => ({
+    first: Math.max(0, isUsed.indexOf(1)),
+    last: isUsed.lastIndexOf(1),
+  }));
 }
 
 /** The longer side of the mask's box as seen along y, in voxels. Zero for an empty mask. */
 export function diameterOf(patch: Pick<NodulePatch, "mask" | "size">): number {
   const [x, , z] = spansOf(patch);
-  return Math.max(0, x.last - x.first + 1, z.last - z.first + 1);
+  return Math.max(x.last - x.first + 1, z.last - z.first + 1);
 }
 
 /** The bilinear sample at (x, z) of each plane from `first` on. Beyond the patch it is zero. */
@@ -83,8 +85,8 @@ export function projectNodule(
   const [[across, along, down], diameter] = [spansOf(patch), diameterOf(patch)];
   if (diameter === 0) return shadow;
   const { min } = widenRange(NO_VALUES, patch.hounsfield);
-  const excess = Float64Array.from(patch.hounsfield, (value) => value - min || 0);
-  const mask = Uint8Array.from(patch.mask, (value) => (value === 0 ? 0 : 1));
+  const excess = new Float64Array(patch.hounsfield).map((value) => value - min || 0);
+  const mask = new Float64Array(patch.mask).map((value) => (value === 0 ? 0 : 1));
   const background = absorptionOf(min);
   const samples = clamp(Math.round(Math.max(width, height) / diameter), 1, MOST_RAY_SAMPLES);
   const [inside, density] = [0, 1].map(() => new Float64Array(along.last - along.first + 3));

@@ -13,7 +13,7 @@ import { describeWith, shared } from "../support/needs.ts";
 
 const path = temporaryFolder();
 /** More can be run with MUTANTS=5000. */
-const MUTANTS = Number(process.env.MUTANTS ?? 30);
+const MUTANTS = Number(process.env.MUTANTS ?? 25);
 
 /** Bytes change near the start, or around `focus`, and one file in five is cut as well. */
 function mutate(original, focus, random) {

@@ -22,14 +22,25 @@ const matrixOf = ({ directions }) =>
   directions.flatMap((_, row) => directions.map((axis) => axis[row]));
 
 function summaryOf({ data }) {
-  const values = data instanceof BigInt64Array ? Float64Array.from(data, Number) : data;
-  let [total, min, max] = [0, Infinity, -Infinity];
+  const [run, found] = [new Float64Array(2 ** 16), { mean: 0, min: Infinity, max: -Infinity }];
+  for (let start = 0; start < data.length; start += run.length) {
+    const part = data.subarray(start, start + run.length);
+    run.set(data instanceof BigInt64Array ? Array.from(part, Number) : part);
+    addTo(found, run.subarray(0, part.length), data.length);
+  }
+  return found;
+}
+
+/** It sees only doubles, which keeps it quick over 50 million voxels. */
+function addTo(found, values, count) {
+  let { min, max } = found;
+  let total = 0;
   for (let i = 0; i < values.length; i++) {
     total += values[i];
     if (values[i] < min) min = values[i];
     if (values[i] > max) max = values[i];
   }
-  return { mean: total / values.length, min, max };
+  Object.assign(found, { min, max, mean: found.mean + total / count });
 }
 
 function checkDicom(name, image, { pydicom: tags, pixels }) {

@@ -130,14 +130,22 @@ print(json.dumps([check(*args[:2]), check(*args[2:])]))`,
   test("a tile that cannot be copied is coded to match its neighbours", async () => {
     await withSlide(shared("formats/slides/CMU-1-Small-Region.svs"), {}, (slide) => {
       const stored = slide.readStoredJpeg.bind(slide);
-      slide.readStoredJpeg = async (tile) => (tile.column === 4 && tile.row === 6 ? undefined : stored(tile));
+      slide.readStoredJpeg = async (tile) =>
+        tile.column === 4 && tile.row === 6 ? undefined : stored(tile);
       return writeSlidePyramid(path("mixed.tif"), slide);
     });
     const rect = { x: 960, y: 1440, width: 240, height: 240 };
-    const original = await withSlide(shared("formats/slides/CMU-1-Small-Region.svs"), {}, (slide) => slide.readRegion(rect));
-    execFileSync("vips", ["crop", path("mixed.tif"), path("tile.png"), ...Object.values(rect).map(String)]);
-      const found = await decodeImage(readFileSync(path("tile.png")));
-      expect(largestDifference(channelMeans(found), channelMeans(original))).toBeLessThan(0.5);
+    const original = await withSlide(shared("formats/slides/CMU-1-Small-Region.svs"), {}, (slide) =>
+      slide.readRegion(rect),
+    );
+    execFileSync("vips", [
+      "crop",
+      path("mixed.tif"),
+      path("tile.png"),
+      ...Object.values(rect).map(String),
+    ]);
+    const found = await decodeImage(readFileSync(path("tile.png")));
+    expect(largestDifference(channelMeans(found), channelMeans(original))).toBeLessThan(0.5);
   });
 
   test("frames become an OME-TIFF that tifffile and we read", async () => {

@@ -98,7 +98,9 @@ function formatList(numbers: readonly number[]): string {
 /** @param turn Maps a window's centre as the voxels are mapped. */
 function fieldsOf({ times }: Stack, turn: (value: number) => number): Map<string, string> {
   // Slices may differ in their windows, and viewers start from the one numbered first.
-  const { texts } = times[0].reduce((first, slice) => (slice.instance < first.instance ? slice : first));
+  const { texts } = times[0].reduce((first, slice) =>
+    slice.instance < first.instance ? slice : first,
+  );
   const [centres, widths, [thickness]] = [
     texts.WindowCenter,
     texts.WindowWidth,

@@ -124,7 +124,9 @@ export async function openDicomVolume(
   for (const file of files) {
     if (!isAnyDicom(await readHead(file, SNIFFED_BYTES))) continue;
     // Among many, a damaged file only leaves a gap.
-    slices.push(await readSlices(file).catch((error) => (files.length > 1 ? [] : Promise.reject(error))));
+    slices.push(
+      await readSlices(file).catch((error) => (files.length > 1 ? [] : Promise.reject(error))),
+    );
   }
   const [stack] = sortIntoStacks(slices.flat()).sort(
     (a, b) => b.times.flat().length - a.times.flat().length,
