@@ -17,6 +17,8 @@ const IMAGES_AT_ONCE = 32;
 
 export interface EmbedOptions extends EncoderOptions {
   readonly signal?: AbortSignal;
+  /** Changes each image before the encoder sees it, such as to normalise its stain. */
+  prepare?(image: RgbImage, name: string): Promise<RgbImage>;
   onProgress?(progress: { readonly imagesDone: number; readonly imagesTotal: number }): void;
 }
 
@@ -44,7 +46,9 @@ async function embedWith(
   const failures: Embedding["failures"][number][] = [];
   const read = (location: string, row: number): Promise<Row[]> =>
     readImage(location).then(
-      (image) => [{ row, image }],
+      async (image) => [
+        { row, image: (await options.prepare?.(image, displayNameOf(location))) ?? image },
+      ],
       (error) => {
         if (!(error instanceof HistoloomError)) throw error;
         failures.push({ row, error: error.message });
@@ -85,8 +89,18 @@ export async function embedImages(
 }
 
 /** Writes the features as NumPy, and the encoder and the rows' images beside them, in `<path>.json`. */
-export async function saveEmbedding(path: string, embedding: Embedding): Promise<void> {
+export async function saveEmbedding(
+  path: string,
+  embedding: Embedding,
+  notes: object = {},
+): Promise<void> {
   const { features, encoder, images, failures } = embedding;
   await writeAtomically(path, encodeNpy(features));
-  await writeJson(`${path}.json`, { formatVersion: FORMAT_VERSION, encoder, images, failures });
+  await writeJson(`${path}.json`, {
+    formatVersion: FORMAT_VERSION,
+    encoder,
+    ...notes,
+    images,
+    failures,
+  });
 }

@@ -147,6 +147,27 @@ export function jitterStainAmounts(
   mixDensities(image, restaining(stains, changed).flat());
 }
 
+export interface ScannerJitter {
+  /** The least and greatest power of a channel. Each of the three gets its own. */
+  readonly gamma: readonly [number, number];
+  /** The least and greatest factor on all levels. */
+  readonly light: readonly [number, number];
+}
+
+/** Changes the colour response of a 3 × height × width image in place, as another scanner would. */
+export function jitterResponse(
+  image: Tensor,
+  { gamma, light }: ScannerJitter,
+  random: Random,
+): void {
+  const factor = logUniform(random, light);
+  for (const plane of rowsOf(image)) {
+    const power = logUniform(random, gamma);
+    for (let i = 0; i < plane.length; i++)
+      plane[i] = Math.min(1, factor * Math.exp(power * Math.log(plane[i])));
+  }
+}
+
 /** Stretches a 3 × height × width image about each channel's mean, in place. */
 export function jitterContrast(
   { data }: Tensor,

@@ -2,16 +2,23 @@
 
 import { EigenvalueDecomposition } from "ml-matrix";
 import { dot, sum } from "../core/numbers.ts";
-import type { Rgb } from "../core/raster.ts";
-import { channelWeights, triple, unitVector, withResidual } from "./stains.ts";
+import type { Rgb, RgbImage } from "../core/raster.ts";
+import { channelWeights, DENSITIES, triple, unitVector, withResidual } from "./stains.ts";
 
 export type StainPair = readonly [haematoxylin: Rgb, eosin: Rgb];
 
 const TAIL = 0.01;
-const BINS = 2048;
+const BINS = 1024;
 const SPARSITY = 0.1;
 const MAX_ROUNDS = 100;
 const SETTLED = 1e-8;
+
+/** Interleaved. */
+export function densitiesOf({ data }: RgbImage): Float32Array {
+  const densities = new Float32Array(data.length);
+  for (let i = 0; i < data.length; i++) densities[i] = DENSITIES[data[i]];
+  return densities;
+}
 
 export interface Axes {
   /** Unit vectors, of falling deviation. */
@@ -65,8 +72,13 @@ function binnedQuantiles(values: Float32Array, shares: readonly number[]): numbe
   });
 }
 
-function along(points: Float32Array, [x, y, z]: Rgb): Float32Array {
-  const lengths = new Float32Array(points.length / 3);
+/** Two arrays that every fit reuses, as fresh ones would take longer than its arithmetic. */
+const spare = [new Float32Array(0), new Float32Array(0)];
+
+/** The result is valid until the next call with the same `slot`. */
+function along(points: Float32Array, [x, y, z]: Rgb, slot: 0 | 1 = 0): Float32Array {
+  if (spare[slot].length < points.length / 3) spare[slot] = new Float32Array(points.length / 3);
+  const lengths = spare[slot].subarray(0, points.length / 3);
   for (let i = 0; i < lengths.length; i++)
     lengths[i] = x * points[3 * i] + y * points[3 * i + 1] + z * points[3 * i + 2];
   return lengths;
@@ -89,7 +101,7 @@ export function extremeStains(
   tail: number = TAIL,
 ): StainPair {
   const main = triple((c) => Math.sign(sum(first)) * first[c]);
-  const [lengths, slopes] = [along(densities, main), along(densities, across)];
+  const [lengths, slopes] = [along(densities, main), along(densities, across, 1)];
   // No density is negative, so slopes are in the order of their angles.
   for (let i = 0; i < slopes.length; i++) slopes[i] /= Math.max(lengths[i], 1e-3);
   const [a, b] = binnedQuantiles(slopes, [tail, 1 - tail]).map((slope) =>
@@ -101,7 +113,7 @@ export function extremeStains(
 /** Gives each pixel its best sparse amounts of the two stains, and then the stains their best directions. */
 function refine(densities: Float32Array, [first, second]: StainPair): StainPair {
   const overlap = dot(first, second);
-  const [firsts, seconds] = [along(densities, first), along(densities, second)];
+  const [firsts, seconds] = [along(densities, first), along(densities, second, 1)];
   const pulls = [new Float64Array(3), new Float64Array(3)];
   let together = 0;
   for (let i = 0; i < firsts.length; i++) {

@@ -4,6 +4,7 @@
 import { withKernels } from "../core/kernels.ts";
 import { clamp, dot } from "../core/numbers.ts";
 import type { Plane, Rgb, RgbImage } from "../core/raster.ts";
+import { type Mapping, recolouring } from "./recolour.ts";
 
 /** By rows. */
 export type Matrix3 = readonly [Rgb, Rgb, Rgb];
@@ -85,32 +86,26 @@ export function restaining(from: StainMatrix, to: StainMatrix): Matrix3 {
   );
 }
 
-/** For the kernels: three numbers for each level of each channel. */
-export function levelTables(
-  entry: (channel: number, level: number, lane: number) => number,
-): Float32Array {
-  const tables = new Float32Array(3 * 256 * 4);
-  for (let i = 0; i < 3 * 256; i++)
-    for (let lane = 0; lane < 3; lane++) tables[4 * i + lane] = entry(i >> 8, i & 255, lane);
-  return tables;
-}
-
 /** Three factors within e to this power have a product that a float can hold. */
 const MAX_EXPONENT = 27;
 
 /** Prepares a linear map of every pixel's densities. White stays white. */
-export function densityMapping(matrix: Matrix3): (image: RgbImage) => RgbImage {
-  const tables = levelTables((channel, level, output) => {
-    const density = clamp(matrix[output][channel] * DENSITIES[level], -MAX_EXPONENT, MAX_EXPONENT);
-    return (channel === 0 ? 255 : 1) * Math.exp(-density);
+export function densityMapping(matrix: Matrix3): Mapping {
+  const factors = new Float32Array(3 * 256 * 4);
+  for (let i = 0; i < 3 * 256; i++) {
+    for (let output = 0; output < 3; output++) {
+      const density = clamp(
+        matrix[output][i >> 8] * DENSITIES[i & 255],
+        -MAX_EXPONENT,
+        MAX_EXPONENT,
+      );
+      factors[4 * i + output] = (i < 256 ? 255 : 1) * Math.exp(-density);
+    }
+  }
+  return recolouring((kernels, scratch) => {
+    const tables = scratch.put(factors);
+    return (rgb, count, target) => kernels.multiplyEntries(rgb, count, target, tables);
   });
-  return (image) =>
-    withKernels((kernels, scratch) => {
-      const { length } = image.data;
-      const target = scratch.reserve(length);
-      kernels.multiplyEntries(scratch.put(image.data), length / 3, scratch.put(tables), target);
-      return { ...image, data: scratch.take(Uint8Array, target, length) };
-    });
 }
 
 interface Combination {

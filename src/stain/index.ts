@@ -1,5 +1,12 @@
+export { dscsi, ssim } from "../imaging/similarity.ts";
+export { compareImages } from "./compare.ts";
+export { type NormalisedFiles, type NormaliseOptions, normaliseFiles } from "./files.ts";
 export { releaseStainModels } from "./learned/model.ts";
+export { type StainScores, type StainTestOptions, testStainTransfer } from "./learned/protocol.ts";
+export { type StainTrainOptions, trainStainTransfer } from "./learned/train.ts";
+export { type ClassifierTrainOptions, trainStainClassifier } from "./learned/train-classifier.ts";
 export type { StainFit, StainMethod, StainOptions, StainProfile, StainTarget } from "./methods.ts";
 export { fitStain, normaliseImage } from "./normalise.ts";
+export { type Separation, unmixStains } from "./separate.ts";
 export { fitSlideStain, normalisedView } from "./slides.ts";
 export { saveStainTarget, stainTarget } from "./target.ts";

@@ -8,6 +8,9 @@ export const INSTANT_METHODS = ["macenko", "reinhard", "vahadane"] as const;
 export const LEARNED_METHODS = ["sst", "ssim-gan", "dscsi-gan"] as const;
 export const STAIN_METHODS = [...INSTANT_METHODS, ...LEARNED_METHODS] as const;
 
+/** Where stain separation takes the stains' directions from. */
+export const SEPARATIONS = ["macenko", "vahadane", "fixed"] as const;
+
 export type InstantMethod = (typeof INSTANT_METHODS)[number];
 export type LearnedMethod = (typeof LEARNED_METHODS)[number];
 export type StainMethod = InstantMethod | LearnedMethod;

@@ -1,21 +1,21 @@
+import { allocate } from "../core/buffers.ts";
 import { boundsOf, type Size } from "../core/geometry.ts";
-import { withKernels } from "../core/kernels.ts";
 import { checkRgb, crop, type RgbImage } from "../core/raster.ts";
 import { anyChannelAtMost } from "../imaging/colour.ts";
 import { countSet } from "../imaging/masks.ts";
+import { replacing } from "../imaging/recolour.ts";
 import type { DeviceOptions } from "../nn/devices.ts";
 import { generate } from "./learned/model.ts";
 import type { StainFit, StainTarget } from "./methods.ts";
 import { mappingBetween, profileOf } from "./profiles.ts";
-import { GLASS_RAMP, type StainSample, sampleStains } from "./sample.ts";
+import { ONE_STAIN_NOTICE, type StainSample, sampleStains } from "./sample.ts";
 import { blendedWindows, type RegionReader } from "./windows.ts";
 
 export function fitSample(sample: StainSample, target: StainTarget): StainFit {
   const { glass, notice } = sample;
-  if (notice) return { target, glass, notice };
-  return "model" in target
-    ? { target, glass }
-    : { target, glass, source: profileOf(sample, target.method) };
+  if ("model" in target) return notice ? { target, glass, notice } : { target, glass };
+  const source = profileOf(sample, target.method);
+  return source ? { target, glass, source } : { target, glass, notice: notice ?? ONE_STAIN_NOTICE };
 }
 
 /** Fits one image, or several that share their staining. A blank or one-stain image gets a `notice`. */
@@ -23,37 +23,30 @@ export function fitStain(images: RgbImage | readonly RgbImage[], target: StainTa
   return fitSample(sampleStains([images].flat()), target);
 }
 
-/** Writes into `changed`. */
-function keepGlass(original: RgbImage, changed: RgbImage, glass: number): RgbImage {
-  const { data } = changed;
-  withKernels((kernels, scratch) => {
-    const [before, after] = [scratch.put(original.data), scratch.put(data)];
-    kernels.restoreGlass(before, after, data.length / 3, glass, GLASS_RAMP);
-    data.set(scratch.view(Uint8Array, after, data.length));
-  });
-  return changed;
-}
-
-/** Normalises whatever `read` gives, of an image of `size`. */
+/** Normalises whatever `read` gives, of an image of `size`, and overwrites it. */
 export function normalising(
   size: Size,
   read: RegionReader,
-  { target, source, glass, notice }: StainFit,
+  { target, source, glass }: StainFit,
   options: DeviceOptions,
 ): RegionReader {
-  if (notice) return read;
   if ("model" in target) {
     return blendedWindows(size, async (window) => {
       const image = await read(window);
-      const isGlass = countSet(anyChannelAtMost(image, glass - 1)) === 0;
-      return isGlass ? image : keepGlass(image, await generate(image, target, options), glass);
+      if (countSet(anyChannelAtMost(image, glass - 1)) === 0) return image;
+      return replacing(await generate(image, target, options))(image, glass, image.data);
     });
   }
   const map = mappingBetween(source ?? target, target);
   return async (rect) => {
     const image = await read(rect);
-    return keepGlass(image, map(image), glass);
+    return map(image, glass, image.data);
   };
+}
+
+export interface NormaliseImageOptions extends DeviceOptions {
+  /** Takes the result's pixels, which spares an allocation. It may be the image's own `data`. */
+  readonly into?: Uint8Array;
 }
 
 /**
@@ -63,10 +56,15 @@ export function normalising(
 export async function normaliseImage(
   image: RgbImage,
   fit: StainFit,
-  options: DeviceOptions = {},
+  options: NormaliseImageOptions = {},
 ): Promise<RgbImage> {
   checkRgb(image);
-  const read: RegionReader = async (rect) =>
-    rect.width === image.width && rect.height === image.height ? image : crop(image, rect);
-  return normalising(image, read, fit, options)(boundsOf(image));
+  const { into = allocate(Uint8Array, image.data.length) } = options;
+  const [{ target, source, glass, notice }, result] = [fit, { ...image, data: into }];
+  checkRgb(result);
+  if (!notice && !("model" in target))
+    return mappingBetween(source ?? target, target)(image, glass, into);
+  const read: RegionReader = async (rect) => crop(image, rect);
+  into.set((notice ? image : await normalising(image, read, fit, options)(boundsOf(image))).data);
+  return result;
 }

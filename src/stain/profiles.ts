@@ -1,17 +1,24 @@
 // The instant methods: a profile of the tissue, and the change of colour from one profile to another.
 
-import { clamp } from "../core/numbers.ts";
-import type { Plane, RgbImage } from "../core/raster.ts";
+import { clamp, cosine } from "../core/numbers.ts";
+import type { Plane } from "../core/raster.ts";
 import { labMapping, toLab } from "../imaging/lab.ts";
-import { extremeStains, peaksOf, sparseStains } from "../imaging/stain-vectors.ts";
+import type { Mapping } from "../imaging/recolour.ts";
+import {
+  densitiesOf,
+  extremeStains,
+  peaksOf,
+  type StainPair,
+  sparseStains,
+} from "../imaging/stain-vectors.ts";
 import { densityMapping, restaining, triple, withResidual } from "../imaging/stains.ts";
 import type { ColourProfile, DensityProfile, InstantMethod, StainProfile } from "./methods.ts";
 import type { StainSample } from "./sample.ts";
 
 /** What is barely there is mostly noise, which no more than this may amplify. */
 const MAX_GAIN = 4;
-
-export type Mapping = (image: RgbImage) => RgbImage;
+/** In radians. Stains that are closer cannot be told apart. */
+const MIN_ANGLE = 0.02;
 
 function momentsOfPlane({ data }: Plane): { mean: number; deviation: number } {
   let total = 0;
@@ -24,8 +31,29 @@ function momentsOfPlane({ data }: Plane): { mean: number; deviation: number } {
   return { mean, deviation: Math.sqrt(Math.max(0, squares / data.length - mean ** 2)) };
 }
 
-/** @param sample One without a notice. */
-export function profileOf({ pixels, densities }: StainSample, method: InstantMethod): StainProfile {
+/** Undefined where the two would be one. */
+export function findStains(
+  densities: Float32Array,
+  method: DensityProfile["method"],
+): StainPair | undefined {
+  const stains = (method === "macenko" ? extremeStains : sparseStains)(densities);
+  return areDistinct(stains) ? stains : undefined;
+}
+
+export function areDistinct([first, second]: StainPair): boolean {
+  return (
+    first.some(Boolean) &&
+    second.some(Boolean) &&
+    Math.abs(cosine(first, second)) < Math.cos(MIN_ANGLE)
+  );
+}
+
+/** Undefined if the sample has a notice, or if the method finds one stain in it. */
+export function profileOf(
+  { pixels, notice }: StainSample,
+  method: InstantMethod,
+): StainProfile | undefined {
+  if (notice) return undefined;
   if (method === "reinhard") {
     const moments = toLab(pixels).map(momentsOfPlane);
     return {
@@ -34,8 +62,9 @@ export function profileOf({ pixels, densities }: StainSample, method: InstantMet
       deviations: triple((axis) => moments[axis].deviation),
     };
   }
-  const stains = (method === "macenko" ? extremeStains : sparseStains)(densities);
-  return { method, stains, peaks: peaksOf(densities, stains) };
+  const densities = densitiesOf(pixels);
+  const stains = findStains(densities, method);
+  return stains && { method, stains, peaks: peaksOf(densities, stains) };
 }
 
 function gainOf(from: number, to: number): number {

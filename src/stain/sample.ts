@@ -2,19 +2,19 @@
 
 import { areaOf } from "../core/geometry.ts";
 import { checkRgb, type Rgb, type RgbImage } from "../core/raster.ts";
+import { GLASS_RAMP } from "../imaging/recolour.ts";
 import { axesOf } from "../imaging/stain-vectors.ts";
 import { DENSITIES, triple } from "../imaging/stains.ts";
 
 export const USUAL_GLASS = 235;
-/** Over this many levels below the glass, a change fades in. Only what lies deeper is sampled. */
-export const GLASS_RAMP = 16;
+export const ONE_STAIN_NOTICE = "it shows only one stain";
 
-const PIXELS = { ofOneImage: 8192, ofMany: 2 ** 17 };
+const PIXELS = { ofOneImage: 4096, ofMany: 2 ** 17 };
 const PIXELS_PER_BLOCK = 64;
 /** JPEG's chroma noise looks like a second stain in pixels, and averages out over this side. */
 const BLOCK_SIDE = 8;
-/** Dust, cracks and dim glass have less difference between their channels. */
-const MIN_CHROMA = 8;
+/** Dust, cracks and dim glass have no more difference between their channels. */
+const MAX_GREY = 7;
 const MIN_STAINED = { pixels: 64, share: 0.01 };
 /** Blocks of one stain stray less than this from a line: in density, and as a share of their mean. */
 const ONE_STAIN = { scatter: 0.01, share: 0.02 };
@@ -23,8 +23,6 @@ const GOLDEN = (Math.sqrt(5) - 1) / 2;
 export interface StainSample {
   /** One row of stained pixels. */
   readonly pixels: RgbImage;
-  /** Their densities, interleaved. */
-  readonly densities: Float32Array;
   readonly glass: number;
   /** If present, why no stains can be fitted. */
   readonly notice?: string;
@@ -39,6 +37,7 @@ export function spreadIndex(i: number, step: number): number {
 /** Copies the stained ones among `count` of the image's pixels, and returns how many bytes they are. */
 function pickStained({ data }: RgbImage, count: number, palest: number, into: Uint8Array): number {
   const step = data.length / 3 / count;
+  const paler = palest + 1;
   let end = 0;
   for (let i = 0; i < count; i++) {
     const at = 3 * spreadIndex(i, step);
@@ -48,8 +47,13 @@ function pickStained({ data }: RgbImage, count: number, palest: number, into: Ui
     into[end] = red;
     into[end + 1] = green;
     into[end + 2] = blue;
-    const darkest = Math.min(red, green, blue);
-    if (darkest <= palest && Math.max(red, green, blue) - darkest >= MIN_CHROMA) end += 3;
+    // Signs and not comparisons, whose branches would be mispredicted half the time.
+    const isDark = (red - paler) | (green - paler) | (blue - paler);
+    const isColoured =
+      (MAX_GREY - Math.abs(red - green)) |
+      (MAX_GREY - Math.abs(green - blue)) |
+      (MAX_GREY - Math.abs(blue - red));
+    end += 3 * ((isDark & isColoured) >>> 31);
   }
   return end;
 }
@@ -109,11 +113,9 @@ export function sampleStains(
     end += pickStained(image, count, palest, picked.subarray(end));
     blocks.push(...blockDensities(image, Math.ceil(each / PIXELS_PER_BLOCK), palest));
   }
-  const densities = new Float32Array(end);
-  for (let i = 0; i < end; i++) densities[i] = DENSITIES[picked[i]];
   const pixels = { data: picked.subarray(0, end), width: end / 3, height: 1, channels: 3 };
-  const sample = { pixels, densities, glass };
+  const sample = { pixels, glass };
   if (pixels.width < Math.max(MIN_STAINED.pixels, MIN_STAINED.share * seen))
     return { ...sample, notice: "it is blank or has no colour" };
-  return isOneStain(blocks) ? { ...sample, notice: "it shows only one stain" } : sample;
+  return isOneStain(blocks) ? { ...sample, notice: ONE_STAIN_NOTICE } : sample;
 }

@@ -6,7 +6,6 @@ import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, intersect } from "../core/geometry.ts";
 import type { RgbImage } from "../core/raster.ts";
 import { readDocument } from "../formats/documents.ts";
-import { independenceOf, withResidual } from "../imaging/stains.ts";
 import { findImages } from "../sources/image-files.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
@@ -22,8 +21,8 @@ import {
   type StainProfile,
   type StainTarget,
 } from "./methods.ts";
-import { profileOf } from "./profiles.ts";
-import { type StainSample, sampleStains, spreadIndex } from "./sample.ts";
+import { areDistinct, profileOf } from "./profiles.ts";
+import { ONE_STAIN_NOTICE, type StainSample, sampleStains, spreadIndex } from "./sample.ts";
 import { sampleSlide } from "./slides.ts";
 
 const FORMAT_VERSION = 1;
@@ -70,12 +69,7 @@ const SAVED_PROFILE = z.intersection(
     }),
     z.object({
       method: z.enum(["macenko", "vahadane"]),
-      stains: z
-        .tuple([vector, vector])
-        .refine(
-          (pair) => independenceOf(withResidual(pair)) > 1e-3,
-          "expected two different stains",
-        ),
+      stains: z.tuple([vector, vector]).refine(areDistinct, "expected two different stains"),
       peaks: z.tuple([positive, positive]),
     }),
   ]),
@@ -148,8 +142,9 @@ export async function stainTarget({
   if (target === undefined) return BUILT_IN[method ?? DEFAULT_METHOD];
   if (/\.json$/i.test(displayNameOf(target))) return readProfile(target, method);
   const sample = await sampleLocation(target);
-  if (!sample.notice) return profileOf(sample, method ?? DEFAULT_METHOD);
+  const profile = profileOf(sample, method ?? DEFAULT_METHOD);
+  if (profile) return profile;
   throw misuse(
-    `${displayNameOf(target)} cannot be a stain target: ${sample.notice}. Choose tissue with both nuclei and cytoplasm.`,
+    `${displayNameOf(target)} cannot be a stain target: ${sample.notice ?? ONE_STAIN_NOTICE}. Choose tissue with both nuclei and cytoplasm.`,
   );
 }

@@ -1,6 +1,8 @@
 import type { Command } from "commander";
 import { HistoloomError } from "../../core/errors.ts";
+import type { EmbedOptions } from "../../encoders/embed.ts";
 import type { EncoderOptions } from "../../encoders/options.ts";
+import type { StainTarget } from "../../stain/methods.ts";
 import { beginFile } from "../../storage/atomic.ts";
 import {
   addDeviceOptions,
@@ -11,9 +13,28 @@ import {
 import { type CommonFlags, defineCommand } from "../options.ts";
 import { EXIT, formatPairs, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
+import { addStainOptions, type StainFlags, stainOptionsOf } from "../stain-options.ts";
 
-interface Flags extends CommonFlags, EncoderOptions {
+interface Flags extends CommonFlags, EncoderOptions, StainFlags {
   readonly output: string;
+}
+
+/** Each image is fitted alone. */
+async function normaliserOf(
+  flags: Flags,
+): Promise<Pick<EmbedOptions, "prepare"> & { stain?: StainTarget }> {
+  const options = stainOptionsOf(flags);
+  if (options === undefined) return {};
+  const { fitStain, normaliseImage } = await import("../../stain/normalise.ts");
+  const stain = await (await import("../../stain/target.ts")).stainTarget(options);
+  return {
+    stain,
+    prepare(image, name) {
+      const fit = fitStain(image, stain);
+      if (fit.notice) note(`notice: ${name} is unchanged: ${fit.notice}.`);
+      return normaliseImage(image, fit, flags);
+    },
+  };
 }
 
 async function embed(inputs: string[], flags: Flags): Promise<void> {
@@ -23,14 +44,16 @@ async function embed(inputs: string[], flags: Flags): Promise<void> {
   const { embedImages, saveEmbedding } = await import("../../encoders/embed.ts");
   // Better to learn now than after an hour's work that the result cannot be written.
   await (await beginFile(flags.output)).discard();
+  const { stain, prepare } = await normaliserOf(flags);
   const embedding = await withProgress((progress) =>
     embedImages(inputs, {
       ...flags,
+      prepare,
       onProgress: ({ imagesDone, imagesTotal }) =>
         progress.update(imagesDone / imagesTotal, `${imagesDone} of ${imagesTotal} images`),
     }),
   );
-  await saveEmbedding(flags.output, embedding);
+  await saveEmbedding(flags.output, embedding, { stain });
   const { features, encoder, failures, device, notice } = embedding;
   for (const { row, error } of failures) note(`error: ${error} Row ${row} is NaN.`);
   const summary = formatPairs([
@@ -56,5 +79,5 @@ export function addEmbed(program: Command): void {
   )
     .argument("<images...>", "files, addresses, or folders, whose images are taken in name order")
     .requiredOption("-o, --output <file.npy>", "one row for each image");
-  addEncoderOptions(addDeviceOptions(command)).action(embed);
+  addStainOptions(addEncoderOptions(addDeviceOptions(command))).action(embed);
 }

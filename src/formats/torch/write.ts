@@ -61,19 +61,33 @@ async function beginArchive(zip: ZipWriter, content: Instructions): Promise<void
   await zip.append(Buffer.from("3\n"));
 }
 
-/** Writes a file that `torch.load` reads as a state dictionary. */
+function dictionary(items: Instructions): Instructions {
+  return [OP.EMPTY_DICT, OP.MARK, ...items, OP.SETITEMS];
+}
+
+/**
+ * Writes a file that `torch.load` reads as a state dictionary.
+ *
+ * @param counters Make it a checkpoint: these whole numbers, with the tensors under `state_dict`.
+ */
 export async function writeTorchTensors(
   path: string,
   tensors: ReadonlyMap<string, Tensor>,
+  counters?: Readonly<Record<string, number>>,
 ): Promise<void> {
   const items = [...tensors].flatMap(([name, { shape }], key) => [
     ...text(name),
     ...tensorOf(shape, String(key)),
   ]);
+  const numbers = Object.entries(counters ?? {}).flatMap(([name, value]) => [
+    ...text(name),
+    ...integer(value),
+  ]);
+  const content = counters ? [...numbers, ...text("state_dict"), ...dictionary(items)] : items;
   const file = await beginFile(path);
   try {
     const zip = new ZipWriter(file);
-    await beginArchive(zip, [OP.EMPTY_DICT, OP.MARK, ...items, OP.SETITEMS]);
+    await beginArchive(zip, dictionary(content));
     for (const [key, { data }] of [...tensors.values()].entries()) {
       await zip.beginEntry(`${FOLDER}/data/${key}`);
       await zip.append(bytesOf(data));
