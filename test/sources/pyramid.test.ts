@@ -148,6 +148,21 @@ print(json.dumps([check(*args[:2]), check(*args[2:])]))`,
     expect(largestDifference(channelMeans(found), channelMeans(original))).toBeLessThan(0.5);
   });
 
+  test("OpenSlide reads lossless levels that are smaller than a tile", async () => {
+    await writePyramid(path("small.tif"), imageOf(smooth), {
+      compression: "deflate",
+      tileSize: 64,
+    });
+    const sums = python(
+      `import openslide
+slide = openslide.OpenSlide(args[0])
+print(json.dumps([int(np.asarray(slide.read_region((0, 0), i, size))[..., :3].sum()) for i, size in enumerate(slide.level_dimensions)]))`,
+      path("small.tif"),
+    );
+    const levels = await Promise.all([0, 1, 2].map((level) => readLevel(path("small.tif"), level)));
+    expect(sums).toEqual(levels.map(({ data }) => data.reduce((a, b) => a + b, 0)));
+  });
+
   test("frames become an OME-TIFF that tifffile and we read", async () => {
     const name = "multi-channel-z-series.ome.tif";
     await convert(name, "frames.ome.tif");

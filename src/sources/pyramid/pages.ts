@@ -2,6 +2,7 @@
 
 import { writeSync } from "node:fs";
 import {
+  areaOf,
   boundsOf,
   type GridCell,
   gridCells,
@@ -9,12 +10,13 @@ import {
   relativeTo,
   type Size,
 } from "../../core/geometry.ts";
+import { clamp } from "../../core/numbers.ts";
 import { crop, type Raster } from "../../core/raster.ts";
 import { coloursOfJpeg } from "../../formats/jpeg/encode.ts";
 import { type Fields, TiffLayoutWriter } from "../../formats/tiff/write-directory.ts";
 import { encodeTile, pageFields, type TileFormat } from "../../formats/tiff/write-tiles.ts";
 import type { SeekablePendingFile } from "../../storage/atomic.ts";
-import { type PyramidTile, type Reduction, startHalving } from "./halving.ts";
+import { type PyramidTile, type Reduction, rectOfTile, startHalving } from "./halving.ts";
 
 /** A level whose pixels are supplied, and those that are made from it by halving. */
 export interface LevelRun {
@@ -35,13 +37,49 @@ export interface Page extends Size {
   readonly lengths: Uint32Array;
 }
 
-/** Background tiles are all one stored tile, whose bytes are undefined here. */
-type CodedTile = readonly [tile: PyramidTile, bytes: Uint8Array | undefined];
+/** A page that is being written. Its background tiles are all one stored tile. */
+interface OpenPage extends Page {
+  blank?: Place;
+}
 
-function startPage(size: Size, format: TileFormat): Page {
-  const { width, height } = format.tile;
-  const count = Math.ceil(size.width / width) * Math.ceil(size.height / height);
-  return { ...size, format, offsets: new Float64Array(count), lengths: new Uint32Array(count) };
+type Place = readonly [offset: number, length: number];
+
+/** Without pixels or bytes it is background. */
+interface PageTile {
+  readonly page: OpenPage;
+  readonly index: number;
+  readonly pixels?: Raster;
+  readonly bytes?: Uint8Array;
+}
+
+/** Some releases of libtiff garble a lossless tile that is larger than its image, and with them OpenSlide. */
+function startPage(size: Size, wanted: TileFormat): OpenPage {
+  const sideOf = (side: keyof Size): number =>
+    wanted.compression === "jpeg"
+      ? wanted.tile[side]
+      : clamp(size[side] & ~15, 16, wanted.tile[side]);
+  const tile = { width: sideOf("width"), height: sideOf("height") };
+  const count = Math.ceil(size.width / tile.width) * Math.ceil(size.height / tile.height);
+  return {
+    ...size,
+    format: { ...wanted, tile },
+    offsets: new Float64Array(count),
+    lengths: new Uint32Array(count),
+  };
+}
+
+/** One tile, unless the page has smaller ones than its run. */
+function tilesOnPage(page: OpenPage, made: PyramidTile, size: Size): PageTile[] {
+  const { tile } = page.format;
+  const rect = rectOfTile(made, size, page);
+  return Array.from(gridCells(rect, tile), (cell) => ({
+    page,
+    index: cell.row * Math.ceil(page.width / tile.width) + cell.column,
+    pixels:
+      made.pixels && areaOf(cell) < areaOf(rect)
+        ? crop(made.pixels, relativeTo(cell, rect))
+        : made.pixels,
+  }));
 }
 
 async function storedTilesOf(
@@ -81,7 +119,6 @@ export class PageWriter {
     const made = { ...format, colours: run.readStored ? undefined : format.colours };
     const pages = levels.map((size, level) => startPage(size, level === 0 ? format : made));
     const withCoarser = startHalving(levels, format.tile, run.reduction, run.blank);
-    const blanks = new Map<TileFormat, readonly [offset: number, length: number]>();
     let storing: Promise<void> = Promise.resolve();
     try {
       for (const block of gridCells(boundsOf(levels[0]), run.block)) {
@@ -90,35 +127,20 @@ export class PageWriter {
         const isDecoded = levels.length > 1 || stored.includes(undefined);
         const { x, y, width, height } = block;
         const region = isDecoded ? await run.read({ x, y, width, height }) : undefined;
-        const tiles = cells.flatMap((cell) => {
+        const tiles = cells.flatMap((cell, i) => {
           const pixels = region && crop(region, relativeTo(cell, block));
-          return withCoarser({ level: 0, column: cell.column, row: cell.row, pixels });
+          return withCoarser({ level: 0, column: cell.column, row: cell.row, pixels }).flatMap(
+            (tile) =>
+              tilesOnPage(pages[tile.level], tile, format.tile).map((own) => ({
+                ...own,
+                bytes: tile.level === 0 ? stored[i] : undefined,
+              })),
+          );
         });
         this.copiedTiles += stored.filter(Boolean).length;
         // One block is coded and stored while the next is read.
         await storing;
-        const coding = tiles.map(async (tile): Promise<CodedTile> => {
-          const copy = tile.level === 0 ? stored.shift() : undefined;
-          return [
-            tile,
-            copy ?? (tile.pixels && (await encodeTile(tile.pixels, pages[tile.level].format))),
-          ];
-        });
-        storing = Promise.all(coding).then(async (coded) => {
-          for (const [{ level, column, row }, bytes] of coded) {
-            const page = pages[level];
-            if (!bytes && !blanks.has(page.format))
-              blanks.set(
-                page.format,
-                this.#place(await encodeTile(run.blank(format.tile), page.format)),
-              );
-            const index = row * Math.ceil(page.width / format.tile.width) + column;
-            [page.offsets[index], page.lengths[index]] = (
-              bytes ? this.#place(bytes) : blanks.get(page.format)
-            ) as [number, number];
-          }
-          await this.#flush();
-        });
+        storing = this.#store(tiles, run);
         storing.catch(() => {});
         this.#onBlock(block);
       }
@@ -135,8 +157,17 @@ export class PageWriter {
     await this.#file.commit();
   }
 
-  #place(bytes: Uint8Array): readonly [offset: number, length: number] {
-    return [this.layout.add(bytes), bytes.length];
+  async #store(tiles: readonly PageTile[], run: LevelRun): Promise<void> {
+    const place = (bytes: Uint8Array): Place => [this.layout.add(bytes), bytes.length];
+    const coded = await Promise.all(
+      tiles.map(({ page, pixels, bytes }) => bytes ?? (pixels && encodeTile(pixels, page.format))),
+    );
+    for (const [i, { page, index }] of tiles.entries()) {
+      const bytes = coded[i];
+      if (!bytes) page.blank ??= place(await encodeTile(run.blank(page.format.tile), page.format));
+      [page.offsets[index], page.lengths[index]] = bytes ? place(bytes) : (page.blank as Place);
+    }
+    await this.#flush();
   }
 
   #flush(): Promise<void> {
