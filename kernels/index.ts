@@ -20,7 +20,6 @@ export { anyChannelAtMost, combineMasks, countSet, dilate, poolMask, threshold }
 export { multiplyRows } from "./products";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
-export * from "./segments";
 export * from "./stains";
 export * from "./volumes";
 export { castVotes, paintGroups } from "./votes";

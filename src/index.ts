@@ -126,10 +126,13 @@ export {
   pullModel,
 } from "./storage/hub.ts";
 export { type S3Options, withS3 } from "./storage/remote-context.ts";
+export { addAnnotationsToStudy } from "./study/annotations.ts";
 export { checkMachine, type MachineFinding } from "./study/doctor.ts";
+export { mapStudyFocus } from "./study/focus.ts";
 export { type MergedStudy, mergeStudy } from "./study/merge.ts";
 export { crossValidateMil, drawMilHeatmaps, predictMil } from "./study/mil.ts";
 export { measureStudyNuclei } from "./study/morphometry.ts";
+export { mapPatchClasses } from "./study/multiscale.ts";
 export {
   type CheckResult,
   checkQuality,
@@ -152,6 +155,7 @@ export {
   removeFromIndex,
 } from "./study/search-add.ts";
 export { evaluateIndex, openIndex, type QueryOptions, queryIndex } from "./study/search-query.ts";
+export { predictTissue } from "./study/segment.ts";
 export { type QueueStatus, queueStatus, type StudyStatus, studyStatus } from "./study/status.ts";
 export { readStudy } from "./study/study.ts";
 export type { SlideRow } from "./study/table.ts";

@@ -6,6 +6,7 @@ import { VERSION } from "../core/package.ts";
 import type { ImageFormat } from "../formats/images.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { Encoding } from "../sources/viewer-tiles.ts";
+import { contentDisposition } from "./send-file.ts";
 
 const FORMATS = {
   JPEG: "jpeg",
@@ -45,14 +46,7 @@ export const IMAGE_QUERY = {
   contentDispositionFilename: { type: "string", maxLength: 255 },
 } as const;
 
-/** RFC 6266, in the form that can carry any name. */
-export function contentDisposition(kind: "inline" | "attachment", fileName: string): string {
-  const encoded = encodeURIComponent(fileName).replace(
-    /['()*]/g,
-    (c) => `%${c.charCodeAt(0).toString(16)}`,
-  );
-  return `${kind}; filename*=UTF-8''${encoded}`;
-}
+export { contentDisposition };
 
 /** Sends what `render` makes, unless the client holds it already. */
 export async function replyWithImage(

@@ -26,7 +26,7 @@ export interface DeepZoomLayout {
 }
 
 /** A stored JPEG that is exactly this rectangle can be handed on without being decoded. */
-async function storedJpegAt(
+export async function storedJpegAt(
   slide: Slide,
   downsample: number,
   rect: Rect,
