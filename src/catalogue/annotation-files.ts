@@ -1,6 +1,7 @@
 // Stored annotations, to and from files.
 
-import { join, posix } from "node:path";
+import { symlink } from "node:fs/promises";
+import { extname, join, posix } from "node:path";
 import {
   formatAnnotationFile,
   parseAnnotations,
@@ -9,6 +10,8 @@ import {
 import { slideNameOf } from "../sources/open.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
+import { explainFileErrors } from "../storage/file-errors.ts";
+import { isUrl } from "../storage/locations.ts";
 import {
   type AnnotationSet,
   hasAnnotations,
@@ -40,6 +43,13 @@ export async function annotationsOf(
   return readAnnotationSet(db, id, revision);
 }
 
+/** Under the name of its annotations. What has that name already, such as the slide itself, stays. */
+async function linkSlide(location: string, annotations: string): Promise<void> {
+  const link = annotations.replace(/\.geojson$/, () => extname(location));
+  if (!isUrl(location) && !(await exists(link)))
+    await explainFileErrors("write", link, () => symlink(location, link));
+}
+
 /**
  * Writes `<slide name>.geojson` for each annotated item, in subfolders like the archive's, with the
  * origin that QuPath has.
@@ -50,6 +60,7 @@ export async function writeAnnotationFiles(
   catalogue: Catalogue,
   top: Folder,
   output: string,
+  withSlides: boolean,
 ): Promise<string[]> {
   const written = new Map<string, string>();
   const query = `SELECT id, key, name FROM items WHERE folder = ? AND present = 1
@@ -66,6 +77,7 @@ export async function writeAnnotationFiles(
         .find((one) => !written.has(one.toLowerCase())) as string;
       const file = parseAnnotations(name, JSON.stringify(set));
       await writeAtomically(path, formatAnnotationFile(file, { origin: [x, y] }));
+      if (withSlides) await linkSlide(catalogue.get(id).location, path);
       written.set(path.toLowerCase(), path);
     }
   }

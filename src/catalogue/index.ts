@@ -1,5 +1,6 @@
 export type { CatalogueOptions, ImportOptions, ImportResult } from "./options.ts";
 export {
+  type AnnotationExportOptions,
   type ArchiveOptions,
   backUpCatalogue,
   type ExportOptions,

@@ -35,6 +35,11 @@ export interface ExportOptions extends ArchiveOptions, ScanOptions {
   readonly sort?: string;
 }
 
+export interface AnnotationExportOptions extends ArchiveOptions {
+  /** Put a symbolic link to each slide beside its annotations, so that the folder is a training set. */
+  readonly withSlides?: boolean;
+}
+
 const PROGRESS_MS = 250;
 
 function count({ db }: Catalogue, condition: string): number {
@@ -118,11 +123,16 @@ export async function exportMetadata(
 export async function exportAnnotations(
   archive: string,
   output: string,
-  options: ArchiveOptions = {},
+  options: AnnotationExportOptions = {},
 ): Promise<string[]> {
   const { writeAnnotationFiles } = await import("./annotation-files.ts");
   return withCatalogue(archive, options, (catalogue) =>
-    writeAnnotationFiles(catalogue, catalogue.folders.at(options.folder ?? "."), output),
+    writeAnnotationFiles(
+      catalogue,
+      catalogue.folders.at(options.folder ?? "."),
+      output,
+      options.withSlides === true,
+    ),
   );
 }
 

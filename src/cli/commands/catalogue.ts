@@ -8,6 +8,7 @@ import { withProgress } from "../progress.ts";
 
 interface Flags extends CommonFlags, ExportOptions, ImportOptions {
   readonly output: string;
+  readonly withSlides?: boolean;
 }
 
 const FOLDER = ["--folder <path>", "only this folder of the archive, and those below it"] as const;
@@ -92,6 +93,7 @@ export function addCatalogue(program: Command): void {
     .action(exportTable);
   define("annotations", "write what was drawn on each slide as QuPath GeoJSON", "-o drawn/")
     .requiredOption("-o, --output <folder>", "gets <slide name>.geojson")
+    .option("--with-slides", "also link the slides there, so that segment fit can take the folder")
     .option(...FOLDER)
     .action(exportDrawings);
   define("backup", "copy the catalogue's database, also while it is served", "-o catalogue.sqlite")
