@@ -10,7 +10,6 @@ import type { Item } from "../src/catalogue/items.ts";
 import { range } from "../src/core/groups.ts";
 import { packagePath } from "../src/core/package.ts";
 import { Random } from "../src/core/random.ts";
-import { createRaster } from "../src/core/raster.ts";
 import { encodeImage } from "../src/formats/images.ts";
 import type { RunOverview } from "../src/server/run-routes.ts";
 import { cachePath, median, mosaicSlide, printTable, verdict } from "./workspace.ts";
@@ -83,7 +82,7 @@ async function archiveOf(size: number): Promise<string> {
   const [root, table] = [cachePath(`archive-${size}`), cachePath(`archive-${size}.csv`)];
   if (existsSync(`${table}.imported`)) return root;
   rmSync(root, { recursive: true, force: true });
-  const tiff = await encodeImage(createRaster({ width: 16, height: 16 }, 3, "uint8"), "tiff");
+  const tiff = await encodeImage({ width: 16, height: 16, channels: 3, data: new Uint8Array(768) }, "tiff");
   const random = new Random(1);
   const rows = range(size).map((i) => {
     const folder = `box-${Math.floor(i / FILES_PER_FOLDER)}`;

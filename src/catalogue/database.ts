@@ -33,6 +33,12 @@ export class Database {
     }
   }
 
+  /** A request may outlast its server. */
+  get #open(): Connection.Database {
+    if (this.#connection.open) return this.#connection;
+    throw new HistoloomError("io", `${this.path} has been closed.`);
+  }
+
   #setUp(): void {
     this.#connection.exec(`PRAGMA busy_timeout = ${BUSY_MS}`);
     const version = (): number => this.value<number>("PRAGMA user_version") ?? 0;
@@ -51,7 +57,7 @@ export class Database {
   /** libsql rewinds a statement for some methods only, so each method has statements of its own. */
   #use<T>(method: string, sql: string, work: (statement: Connection.Statement) => T): T {
     const key = method + sql;
-    const statement = this.#statements.get(key) ?? this.#connection.prepare(sql);
+    const statement = this.#statements.get(key) ?? this.#open.prepare(sql);
     // One that has failed is not used again.
     this.#statements.delete(key);
     const result = work(statement);
@@ -82,7 +88,7 @@ export class Database {
 
   /** All of `work` is stored, or none. Within another transaction, it becomes part of that one. */
   transaction<T>(work: () => T): T {
-    const connection = this.#connection;
+    const connection = this.#open;
     if (connection.inTransaction) return work();
     connection.exec("BEGIN IMMEDIATE");
     try {

@@ -3,6 +3,7 @@
 import type { Database } from "./database.ts";
 import { numberTestOf, type Phrase } from "./filter.ts";
 import type { Field } from "./list-schema.ts";
+import { Ranking } from "./ranking.ts";
 import { ownValue, textOf } from "./values.ts";
 
 type Cell = string | number | undefined;
@@ -39,19 +40,6 @@ function sourceOf({ type, value }: Field): { sql: string; path: string; rest: st
   };
 }
 
-/** Sorts as people count, so that 2 comes before 10, whatever the case. */
-export function naturalKeyOf(text: string): string {
-  return text
-    .toLowerCase()
-    .normalize("NFD")
-    .replace(/0*(\d+)/g, (_, digits) => `0${String.fromCharCode(digits.length)}${digits}`);
-}
-
-function compareKeys(a: string | number, b: string | number): number {
-  if (typeof a !== typeof b) return typeof a === "number" ? -1 : 1;
-  return a < b ? -1 : Number(a > b);
-}
-
 export class FieldIndex {
   /** By code. */
   readonly values: Cell[] = [undefined];
@@ -66,8 +54,7 @@ export class FieldIndex {
   readonly #texts: string[] = [""];
   #hasTexts: boolean = false;
   #hasNumbers: boolean = false;
-  readonly #sortKeys: (string | number)[] = [""];
-  readonly #sortedCodes: number[] = [];
+  readonly #ranking = new Ranking();
 
   constructor(field: Field) {
     this.#source = sourceOf(field);
@@ -110,22 +97,12 @@ export class FieldIndex {
     }
   }
 
-  /** By code, from 0: numbers, then texts, then what is missing. Equal keys share a rank. */
+  /** By code, from 0: numbers, then texts, and last what is missing. */
   ranks(isDescending: boolean): Int32Array {
-    const [keys, sorted] = [this.#sortKeys, this.#sortedCodes];
-    if (keys.length < this.values.length) {
-      for (const value of this.values.slice(keys.length)) {
-        sorted.push(keys.length);
-        keys.push(typeof value === "string" ? naturalKeyOf(value) : (value as number));
-      }
-      sorted.sort((a, b) => compareKeys(keys[a], keys[b]));
-    }
-    const ranks = new Int32Array(keys.length);
-    for (let i = 0, first = 0; i < sorted.length; i++) {
-      if (keys[sorted[i]] !== keys[sorted[first]]) first = i;
-      ranks[sorted[i]] = isDescending ? sorted.length - 1 - first : first;
-    }
-    ranks[MISSING] = sorted.length;
+    this.#ranking.add(this.values.slice(1 + this.#ranking.ranks.length) as (string | number)[]);
+    const [{ ranks: known }, ranks] = [this.#ranking, new Int32Array(this.values.length)];
+    for (let i = 0; i < known.length; i++) ranks[i + 1] = isDescending ? known.length - 1 - known[i] : known[i];
+    ranks[MISSING] = known.length;
     return ranks;
   }
 

@@ -73,7 +73,7 @@ export function collapse(
   const by = lead?.type === "metadata" && counts.get(lead.value);
   const rankOf = (count: number): number => (lead?.dir === "up" ? most - count : count);
   return {
-    rows: by ? sortRows(rows, (row) => rankOf(by[groups[row]]), most + 1) : rows,
+    rows: by ? sortRows(rows, groups, by.map(rankOf), most + 1) : rows,
     metaOf(row: number): Mapping {
       const values = keys
         .map((key) => snapshot.field(key))

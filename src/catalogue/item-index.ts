@@ -25,24 +25,20 @@ export interface Selection {
 const FOLDER: Field = { type: "record", value: "folderId" };
 const BY_NAME: SortKey = { type: "record", value: "name", dir: "down" };
 
-const KEPT = { fields: 96, orders: 16 };
+const KEPT = { fields: 96, orders: 32 };
 
 function nameOf({ type, value }: Field): string {
   return `${type}:${value}`;
 }
 
-/** A stable counting sort of rows. */
-export function sortRows(
-  rows: Int32Array,
-  rankOf: (row: number) => number,
-  ranks: number,
-): Int32Array {
-  const starts = new Int32Array(ranks + 1);
-  const own = rows.map(rankOf);
-  for (let i = 0; i < own.length; i++) starts[own[i] + 1]++;
-  for (let rank = 1; rank < ranks; rank++) starts[rank] += starts[rank - 1];
+/** A stable counting sort of rows by `ranks[codes[row]]`, which is below `rankCount`. */
+export function sortRows(rows: Int32Array, codes: Int32Array, ranks: Int32Array, rankCount: number): Int32Array {
+  const [starts, own] = [new Int32Array(rankCount + 1), new Int32Array(rows.length)];
+  for (let i = 0; i < rows.length; i++) own[i] = ranks[codes[rows[i]]];
+  for (let i = 0; i < rows.length; i++) starts[own[i] + 1]++;
+  for (let rank = 1; rank < rankCount; rank++) starts[rank] += starts[rank - 1];
   const sorted = new Int32Array(rows.length);
-  for (let i = 0; i < own.length; i++) sorted[starts[own[i]]++] = rows[i];
+  for (let i = 0; i < rows.length; i++) sorted[starts[own[i]]++] = rows[i];
   return sorted;
 }
 
@@ -75,17 +71,14 @@ export class Snapshot {
     return derived;
   }
 
+  /** All rows. The order by the later keys is kept too, for when only the first has changed. */
   #order(keys: readonly SortKey[]): Int32Array {
-    return this.#derive("order", keys, () =>
-      keys.reduceRight<Int32Array>(
-        (rows, key) => {
-          const field = this.field(key);
-          const [ranks, { codes }] = [field.ranks(key.dir === "up"), field];
-          return sortRows(rows, (row) => ranks[codes[row]], ranks.length);
-        },
-        new Int32Array(this.rowCount).map((_, row) => row),
-      ),
-    );
+    return this.#derive("order", keys, () => {
+      if (keys.length === 0) return new Int32Array(this.rowCount).map((_, row) => row);
+      const field = this.field(keys[0]);
+      const ranks = field.ranks(keys[0].dir === "up");
+      return sortRows(this.#order(keys.slice(1)), field.codes, ranks, ranks.length);
+    });
   }
 
   #mark(marks: Uint8Array, field: Field, table: Uint8Array): void {

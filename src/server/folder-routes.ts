@@ -13,7 +13,7 @@ import {
   selectRows,
 } from "../catalogue/browse.ts";
 import type { Catalogue } from "../catalogue/catalogue.ts";
-import { naturalKeyOf } from "../catalogue/field-index.ts";
+import { naturalKeyOf } from "../catalogue/ranking.ts";
 import { type Folder, isOnTheWay, lineageOf, rightTo } from "../catalogue/folders.ts";
 import type { Person, Right } from "../catalogue/people.ts";
 import { formatItemTable } from "../catalogue/table-export.ts";
