@@ -82,7 +82,10 @@ async function archiveOf(size: number): Promise<string> {
   const [root, table] = [cachePath(`archive-${size}`), cachePath(`archive-${size}.csv`)];
   if (existsSync(`${table}.imported`)) return root;
   rmSync(root, { recursive: true, force: true });
-  const tiff = await encodeImage({ width: 16, height: 16, channels: 3, data: new Uint8Array(768) }, "tiff");
+  const tiff = await encodeImage(
+    { width: 16, height: 16, channels: 3, data: new Uint8Array(768) },
+    "tiff",
+  );
   const random = new Random(1);
   const rows = range(size).map((i) => {
     const folder = `box-${Math.floor(i / FILES_PER_FOLDER)}`;

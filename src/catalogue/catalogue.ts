@@ -1,6 +1,6 @@
 // A folder tree, a study or one slide, with all that is known about it. Clients name items by id.
 
-import { extname, join, resolve } from "node:path";
+import { dirname, extname, join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
@@ -65,6 +65,8 @@ export class Catalogue {
   readonly settings: Settings;
   readonly scanner: Scanner;
   readonly index: ItemIndex;
+  /** The symbolic links that scans have passed over, as they leave the folder. */
+  readonly skippedLinks = new Set<string>();
   readonly #additions: string;
   readonly #slides: ResourcePool<Slide>;
   #limits: ServerLimits;
@@ -86,14 +88,21 @@ export class Catalogue {
       options.study === root ? root : (this.settings.recall("study") ?? join(data, "study"));
     this.#additions = join(data, "files");
     const followsLinks = this.settings.recall("followsLinks") === "true";
-    const folders = [root, this.#additions, this.studyPath];
+    // One slide may have further files beside it.
+    const beside = statsOf(root)?.isFile() ? [dirname(root)] : [];
+    const folders = [root, ...beside, this.#additions, this.studyPath];
     this.fence = new Fence({ folders, data, followsLinks });
     this.folders = new Folders(db, this.name);
     this.accounts = new Accounts(db, this.folders);
     this.index = new ItemIndex(db);
     this.tokens = new Tokens(db);
     this.documents = new Documents(db, root, this.fence);
-    const archive = { root, additions: this.#additions, fence: this.fence };
+    const archive = {
+      root,
+      additions: this.#additions,
+      fence: this.fence,
+      skippedLinks: this.skippedLinks,
+    };
     this.scanner = new Scanner(db, archive, this.studyPath);
   }
 

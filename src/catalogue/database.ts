@@ -7,7 +7,7 @@ import { DATABASE_VERSION, SCHEMA } from "./schema.ts";
 export type Parameter = string | number | null;
 
 /** How long a write waits for another process, such as an import. */
-const BUSY_MS = 10_000;
+const BUSY_MS = 3000;
 
 export class Database {
   readonly path: string;
@@ -54,13 +54,23 @@ export class Database {
     });
   }
 
+  #explainingLocks<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (cause) {
+      if (!String((cause as { code?: string }).code).startsWith("SQLITE_BUSY")) throw cause;
+      const message = `${this.path} is being changed by another process, such as an import. Nothing was stored. Try again in a moment.`;
+      throw new HistoloomError("io", message, { cause });
+    }
+  }
+
   /** libsql rewinds a statement for some methods only, so each method has statements of its own. */
   #use<T>(method: string, sql: string, work: (statement: Connection.Statement) => T): T {
     const key = method + sql;
     const statement = this.#statements.get(key) ?? this.#open.prepare(sql);
     // One that has failed is not used again.
     this.#statements.delete(key);
-    const result = work(statement);
+    const result = this.#explainingLocks(() => work(statement));
     this.#statements.set(key, statement);
     return result;
   }
@@ -90,7 +100,7 @@ export class Database {
   transaction<T>(work: () => T): T {
     const connection = this.#open;
     if (connection.inTransaction) return work();
-    connection.exec("BEGIN IMMEDIATE");
+    this.#explainingLocks(() => connection.exec("BEGIN IMMEDIATE"));
     try {
       const result = work();
       connection.exec("COMMIT");

@@ -1,8 +1,9 @@
 // Text files that are edited in the page. Each save is stored, and the original is left alone.
 
+import { posix } from "node:path";
 import { HistoloomError, hasCode } from "../core/errors.ts";
+import { decodeDocument } from "../formats/documents.ts";
 import { isS3, joinLocation, readBytes } from "../storage/locations.ts";
-import { decodeText } from "../storage/text.ts";
 import type { Database } from "./database.ts";
 import type { Fence } from "./fence.ts";
 import { idOf } from "./ids.ts";
@@ -54,7 +55,10 @@ export class Documents {
     const isAbsent = !isS3(location) && !statsOf(location)?.isFile();
     if (isAbsent || !this.#fence.allows(location)) return undefined;
     try {
-      return decodeText(await readBytes(location, MAX_DOCUMENT_BYTES));
+      return decodeDocument(
+        posix.join(folder, name),
+        await readBytes(location, MAX_DOCUMENT_BYTES),
+      );
     } catch (error) {
       if (hasCode(error, "not-found", "too-large")) return undefined;
       throw error;

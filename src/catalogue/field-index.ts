@@ -101,7 +101,8 @@ export class FieldIndex {
   ranks(isDescending: boolean): Int32Array {
     this.#ranking.add(this.values.slice(1 + this.#ranking.ranks.length) as (string | number)[]);
     const [{ ranks: known }, ranks] = [this.#ranking, new Int32Array(this.values.length)];
-    for (let i = 0; i < known.length; i++) ranks[i + 1] = isDescending ? known.length - 1 - known[i] : known[i];
+    for (let i = 0; i < known.length; i++)
+      ranks[i + 1] = isDescending ? known.length - 1 - known[i] : known[i];
     ranks[MISSING] = known.length;
     return ranks;
   }

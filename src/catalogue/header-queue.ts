@@ -1,5 +1,6 @@
 import { startWorkers, type WorkerPool } from "../core/workers.ts";
 import { loadSharp } from "../formats/images.ts";
+import { isVolumeName } from "../formats/volume-file.ts";
 import type { Database } from "./database.ts";
 import { type Header, type HeaderTask, readHeaders } from "./headers.ts";
 import { type ItemRecord, isImage, updateItem } from "./items.ts";
@@ -33,7 +34,9 @@ export async function readPendingHeaders(
          WHERE present AND header IS NULL ORDER BY row LIMIT ${FILES_AT_ONCE}`,
       );
       if (batch.length === 0) return;
-      if (batch.length === FILES_AT_ONCE) pool ??= await startReading();
+      // Opening a volume may mean inflating all of it.
+      if (batch.length === FILES_AT_ONCE || batch.some(({ name }) => isVolumeName(name)))
+        pool ??= await startReading();
       const files = batch.map((item) => ({ location: item.location, isImage: isImage(item) }));
       const headers = await (pool?.run ?? readHeaders)({ files, fence });
       db.transaction(() => {

@@ -32,7 +32,12 @@ function nameOf({ type, value }: Field): string {
 }
 
 /** A stable counting sort of rows by `ranks[codes[row]]`, which is below `rankCount`. */
-export function sortRows(rows: Int32Array, codes: Int32Array, ranks: Int32Array, rankCount: number): Int32Array {
+export function sortRows(
+  rows: Int32Array,
+  codes: Int32Array,
+  ranks: Int32Array,
+  rankCount: number,
+): Int32Array {
   const [starts, own] = [new Int32Array(rankCount + 1), new Int32Array(rows.length)];
   for (let i = 0; i < rows.length; i++) own[i] = ranks[codes[rows[i]]];
   for (let i = 0; i < rows.length; i++) starts[own[i] + 1]++;

@@ -32,7 +32,7 @@ export interface LoggedEdit {
   readonly time: string;
 }
 
-const MAX = { characters: 2 ** 18, depth: 16, keyLength: 256, logged: 200 };
+const MAX = { characters: 2 ** 18, depth: 16, keyLength: 256, keysAtOnce: 1000, logged: 200 };
 
 function refusal(message: string): HistoloomError {
   return new HistoloomError("invalid-argument", message);
@@ -87,6 +87,8 @@ export function editMetadata(
     const record = readItem(db, id);
     const [derived, before] = [derivedMetaOf(record), JSON.parse(record.meta) as Mapping];
     const [changes, shown] = [Object.entries(edit.meta ?? {}), overlay(derived, before)];
+    if (changes.length > MAX.keysAtOnce)
+      throw refusal(`An edit may have up to ${MAX.keysAtOnce} keys.`);
     let meta = before;
     for (const [key, change] of changes) {
       checkKey(meta, key, change.value);

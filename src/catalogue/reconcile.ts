@@ -8,6 +8,7 @@ import { updateItem } from "./items.ts";
 import { type Known, pairUp } from "./moves.ts";
 import { batchesOf, pacer } from "./pacing.ts";
 import { nextChange } from "./schema.ts";
+import { syntaxOf } from "./syntax.ts";
 import type { Found, Listing } from "./walk.ts";
 
 const KNOWN = `SELECT id, key, folder, name, location, size, modified, inode, present, fingerprint, revision
@@ -100,6 +101,11 @@ function timeOf({ modified }: Found): string {
 
 function move(db: Database, item: Known, file: Found): void {
   const { key, folder, name, location, size, modified, inode } = file;
+  if (syntaxOf(item.name)) {
+    const query =
+      "UPDATE OR IGNORE documents SET folder = ?, name = ? WHERE folder = ? AND name = ?";
+    db.run(query, folder, name, item.folder, item.name);
+  }
   const isAltered = size !== item.size || modified !== item.modified;
   updateItem(db, item.id, {
     ...{ key, folder, name, location, size, modified, inode, present: 1 },

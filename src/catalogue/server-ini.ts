@@ -1,6 +1,8 @@
 // `server.ini`, in the catalogue's folder: how much of the machine the server may take.
 
+import { availableParallelism } from "node:os";
 import { HistoloomError } from "../core/errors.ts";
+import { clamp } from "../core/numbers.ts";
 import { parseIni } from "../formats/ini.ts";
 import type { Fault } from "./yaml-parser.ts";
 
@@ -11,7 +13,11 @@ const SECTION = "histoloom";
 const KEYS = {
   open_slides: { usual: 16, highest: 1024, meaning: "Slides that are kept open" },
   slide_cache_mb: { usual: 32, highest: 4096, meaning: "Decoded tiles kept for each, in MiB" },
-  run_workers: { usual: 1, highest: 256, meaning: "Threads of a run that the page starts" },
+  run_workers: {
+    usual: clamp(availableParallelism() - 1, 1, 8),
+    highest: 256,
+    meaning: "Threads of a run that the page starts",
+  },
   session_days: { usual: 14, highest: 3650, meaning: "How long a login lasts" },
 } as const;
 

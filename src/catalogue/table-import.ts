@@ -107,9 +107,13 @@ export async function importTable(
   location: string,
   folder: Folder,
   person: Person,
-  { key, text = [] }: ImportOptions = {},
+  { key, text = [], maxCells = Infinity }: ImportOptions & { maxCells?: number } = {},
 ): Promise<ImportResult> {
   const table = await readTable(location, [key ?? KEY_COLUMNS]);
+  if (table.rows.length * table.columns.length > maxCells) {
+    const message = `${table.name} has over ${maxCells} cells. Import it with histoloom catalogue import.`;
+    throw new HistoloomError("too-large", message);
+  }
   const keyColumn = key ?? (KEY_COLUMNS.find(table.has) as string);
   const columns = columnsOf(table, keyColumn, text);
   const [find, pace, { db }] = [finderOf(catalogue, folder, person), pacer(), catalogue];

@@ -42,6 +42,7 @@ export interface Archive {
   /** Holds, by folder id, the files that were added to folders that cannot take them. */
   readonly additions: string;
   readonly fence: Fence;
+  readonly skippedLinks: Set<string>;
 }
 
 /** Undefined for what is absent or may not be read. Synchronous, which is several times faster. */
@@ -115,6 +116,7 @@ async function* walkFolder(
     const isLink = entry.isSymbolicLink();
     if (isHidden(name) || location === data) continue;
     const kind = isLink ? archive.fence.allows(location) && statsOf(location) : entry;
+    if (kind === false) archive.skippedLinks.add(key);
     if (!kind) continue;
     if (kind.isFile() || (kind.isDirectory() && isZarrName(name))) files.push([key, location]);
     else if (kind.isDirectory() && !names.has(`${name}.mrxs`) && (!isLink || followsLinks))

@@ -13,9 +13,9 @@ import {
   selectRows,
 } from "../catalogue/browse.ts";
 import type { Catalogue } from "../catalogue/catalogue.ts";
-import { naturalKeyOf } from "../catalogue/ranking.ts";
 import { type Folder, isOnTheWay, lineageOf, rightTo } from "../catalogue/folders.ts";
 import type { Person, Right } from "../catalogue/people.ts";
+import { naturalKeyOf } from "../catalogue/ranking.ts";
 import { formatItemTable } from "../catalogue/table-export.ts";
 import { importTable } from "../catalogue/table-import.ts";
 import { HistoloomError } from "../core/errors.ts";
@@ -41,7 +41,8 @@ export interface OpenFolder extends FolderName {
 }
 
 const MAX_PAGE = 1000;
-const MAX_TABLE_BYTES = 8 * 2 ** 20;
+/** An import is one transaction, during which the server answers nobody. This many take a second or two. */
+const MAX_CELLS = 30_000;
 
 function nameOf({ id, name }: Folder): FolderName {
   return { _id: id, name };
@@ -113,14 +114,17 @@ export function addFolderRoutes(app: FastifyInstance, catalogue: Catalogue): voi
   );
   app.post<ById & { Querystring: { key?: string }; Body: unknown }>(
     "/api/v1/folder/:id/table.csv",
-    { bodyLimit: MAX_TABLE_BYTES, schema: { querystring: objectOf({ key: TEXT }) } },
+    { schema: { querystring: objectOf({ key: TEXT }) } },
     async ({ params, person, query: { key }, body }) => {
       if (!(body instanceof Uint8Array))
         throw new HistoloomError("invalid-argument", "Send the table as text/csv.");
       const path = join(catalogue.data, `${randomUUID()}.csv`);
       try {
         await writeFile(path, body);
-        return await importTable(catalogue, path, folders.get(params.id), person, { key });
+        return await importTable(catalogue, path, folders.get(params.id), person, {
+          key,
+          maxCells: MAX_CELLS,
+        });
       } catch (error) {
         if (error instanceof Error) error.message = error.message.replace(path, "The table");
         throw error;

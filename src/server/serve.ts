@@ -13,6 +13,8 @@ export interface Server {
   readonly url: string;
   /** The folder of its catalogue. */
   readonly data: string;
+  /** The symbolic links that were passed over at the start, as they leave the folder. */
+  readonly skippedLinks: readonly string[];
   close(): Promise<void>;
 }
 
@@ -53,6 +55,7 @@ export async function serve(path: string, options: ServeOptions = {}): Promise<S
     return {
       url: await listen(port ?? DEFAULT_PORT),
       data: catalogue.data,
+      skippedLinks: [...catalogue.skippedLinks],
       close: () => app.close(),
     };
   } catch (error) {

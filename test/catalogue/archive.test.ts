@@ -24,7 +24,7 @@ import { findPairs } from "../../src/segment/pairs.ts";
 import { FORMAT_VERSION, UNFINISHED } from "../../src/study/results.ts";
 import { SlideFolder } from "../../src/study/slide-folder.ts";
 import { describeFiles, readCsv, temporaryFolder } from "../support/files.ts";
-import { CONFIG, openLab, tinySvs, writeTree } from "../support/lab.ts";
+import { CONFIG, openCatalogue, openLab, tinySvs, writeTree } from "../support/lab.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { CLI, histoloom, start } from "../support/programs.ts";
 
@@ -163,6 +163,7 @@ describe("scanning", () => {
     expect(
       (await call("GET", `folder/${idOf(".")}/yaml_config/..%2Foutside%2Fs.yaml`)).status,
     ).toBe(400);
+    expect([...catalogue.skippedLinks].sort()).toEqual(["db.txt", "dir", "out.svs"]);
     // Between two scans.
     rmSync(at("b.svs"));
     symlinkSync(`${outside}/secret.svs`, at("b.svs"));
@@ -230,6 +231,10 @@ describeWith(["../shared"], "real slides", () => {
       Modality: "SM",
       StudyInstanceUID: expect.stringMatching(/^[\d.]+$/),
     });
+    const alone = await openCatalogue(temp("real", items[0].path), { data: temp("alone") });
+    onTestFinished(() => alone.close());
+    const beside = ["dicom-boxes/boxes_0.dcm", "dicom-boxes/boxes_1.dcm", items[1].path];
+    expect(beside.map((path) => alone.fence.allows(temp("real", path)))).toEqual([true, true, false]);
   });
 });
 
@@ -386,6 +391,10 @@ namedItemLists:
     temp.write("texts/a.yaml", "a: 4");
     expect(await get(path)).toMatchObject({ text: "a: 2", isBehind: true });
     expect((await call("DELETE", path)).body.text).toBe("a: 4");
+    await call("PUT", item("b.json", "/text"), "[1]");
+    renameSync(temp("texts/b.json"), temp("texts/c.json"));
+    await get("item");
+    expect((await get(item("b.json", "/text"))).text).toBe("[1]");
   });
 
   test("the INI file is validated, formatted and applied", async () => {

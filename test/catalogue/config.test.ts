@@ -277,15 +277,17 @@ itemList:
     const { names, setMeta } = await archiveOf({ [CONFIG]: COLUMNS }, items);
     for (let round = 0; round < 15; round++) {
       const expected = Object.keys(items)
-        .filter((name) => items[name].stain?.includes("b"))
+        .filter((name) => items[name].stain?.toLowerCase().includes("b"))
         .sort(
-          (p, q) => items[q].score - items[p].score || items[p].stain.localeCompare(items[q].stain),
+          (p, q) =>
+            items[q].score - items[p].score ||
+            items[p].stain.localeCompare(items[q].stain, "en", { sensitivity: "base" }),
         );
       expect(
         await names({ filter: "stain:b", sort: "metadata:score:up,metadata:stain:down" }),
       ).toBe(expected.join(" "));
       const name = `n${100 + random.integer(60)}`;
-      items[name] = { ...draw(), score: round + 0.5 };
+      items[name] = { ...draw(), score: round / 2, stain: ["B", "b2", "aB"][round % 3] };
       setMeta(name, items[name]);
     }
   });

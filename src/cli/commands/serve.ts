@@ -1,8 +1,9 @@
 import type { Command } from "commander";
+import { listSome } from "../../core/words.ts";
 import type { ServeOptions } from "../../server/serve.ts";
 import { addArchiveOptions, defineArchiveCommand } from "../catalogue-options.ts";
 import { type CommonFlags, numberOption, SHARED_OPTIONS } from "../options.ts";
-import { present } from "../output.ts";
+import { note, present } from "../output.ts";
 
 interface Flags extends CommonFlags, ServeOptions {
   readonly origin?: string[];
@@ -28,7 +29,11 @@ export function addServe(program: Command): void {
     .addOption(SHARED_OPTIONS.mpp());
   addArchiveOptions(command).action(async (path: string, flags: Flags) => {
     const { serve } = await import("../../server/serve.ts");
-    const { url, data } = await serve(path, { ...flags, origins: flags.origin });
+    const { url, data, skippedLinks } = await serve(path, { ...flags, origins: flags.origin });
+    if (skippedLinks.length > 0)
+      note(
+        `These links leave the folder, and are left out: ${listSome(skippedLinks)}. --follow-links takes them in.`,
+      );
     present(
       flags,
       { url, data },
