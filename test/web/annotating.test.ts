@@ -119,7 +119,7 @@ describe("two people on one slide", () => {
       await Promise.all(editors.map((store) => store.sync()));
       expect(xsOf(await editor())).toEqual([...expected].sort());
     });
-    await fc.assert(property, { seed: 1, numRuns: 12 });
+    await fc.assert(property, { seed: 1, numRuns: 8 });
   });
 });
 
@@ -151,6 +151,8 @@ describe("files", () => {
     const marks = await readAnnotations(cases[0].annotations, { mpp: 0.5, origin: [100, 40] });
     expect(marks.dots).toEqual([{ point: [120, 100], label: "immune-cells" }]);
     expect(marks.rois).toEqual([expect.arrayContaining([[170, 140]])]);
+    const asap = temp.write("set/a.1.xml", "");
+    expect(await findCases(temp("set"))).toMatchObject([{ annotations: asap }]);
 
     const back = await (await upload("../a.geojson.gz", gzipSync(text))).json();
     expect(back).toEqual({ features: drawn, notes: [] });

@@ -21,7 +21,7 @@ import {
 } from "./viewer-archive.ts";
 
 const temp = temporaryFolder();
-const PATIENCE = { timeout: 30_000 };
+const PATIENCE = { timeout: 30_000, interval: 100 };
 const MARKUP = "<img src=x>";
 
 const CONFIG = `
@@ -45,7 +45,7 @@ access:
 `;
 
 describeWith(["chromium"], "the viewer in Chromium", () => {
-  let [browser, archive, page] = [];
+  let [browser, archive, page, person] = [];
   const [headers, faults] = [{ visitor: {} }, []];
 
   beforeAll(async () => {
@@ -59,8 +59,15 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     });
     writeMap(temp, "archive");
     const skip = ["patches", "nuclei", "features", "index"];
-    await runStudy([temp("archive/he.svs")], temp("study"), { skip, workers: 1 });
+    await runStudy([temp("archive/he.svs")], temp("study"), {
+      skip,
+      stain: { method: "vahadane" },
+      workers: 1,
+    });
     const results = new SlideFolder(temp("study/slides/he"));
+    const point = { type: "Point", coordinates: [30, 30] };
+    const known = { type: "Feature", geometry: point, properties: { classification: "Known" } };
+    temp.write("study/slides/he/annotations.geojson", JSON.stringify(known));
     const halves = await encodeImage(
       paintImage(2, 1, (x) => (x ? [0, 0, 255] : [255, 0, 0])),
       "png",
@@ -98,17 +105,28 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     for (const key of keys) await page.keyboard.press(key);
   }
 
+  async function closeDialog() {
+    await type("Escape");
+    await page.locator("dialog").waitFor({ state: "detached" });
+  }
+
   async function fill(label, text) {
     await page.getByLabel(label, { exact: true }).fill(text);
     await type("Enter");
     await page.evaluate(() => document.activeElement.blur());
   }
 
-  /** Loads the page afresh. */
-  async function open(who, link) {
-    await page.setExtraHTTPHeaders(headers[who]);
+  async function leave() {
+    person = undefined;
     await page.goto(`${archive.url}/icon.svg`);
+  }
+
+  /** Another person loads the page afresh, and the same one follows a link. */
+  async function open(who, link) {
+    if (who !== person) await Promise.all([leave(), page.setExtraHTTPHeaders(headers[who])]);
+    person = who;
     await page.goto(link);
+    await see(() => parameter("view")).toMatch(/^\d+,\d+,/);
     await page.locator(".scale").waitFor();
   }
 
@@ -165,7 +183,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     await page.getByLabel("Opacity").fill("80");
     await see(() => ["view", "opacity"].map(parameter)).toEqual([view, "0.8"]);
 
-    await open("visitor", page.url());
+    await page.reload();
     await see(() => pixelOf(".overlay")).toEqual([0, 0, 255, 204]);
     await seeText(".scale").toContain("80×");
     expect(await page.getByLabel("Tissue").isChecked()).toBe(false);
@@ -173,9 +191,11 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     await see(() => pixelOf(".overlay")).toEqual([0, 0, 0, 0]);
     await type("?");
     await seeText("dialog").toMatch(/Previous, next slide(?!.*Polygon)/s);
-    await type("Escape", "l");
+    await closeDialog();
+    await type("l");
     await see(() => page.getByAltText("label").evaluate((image) => image.naturalWidth)).toBe(24);
-    await type("Escape", "n");
+    await closeDialog();
+    await type("n");
     await seeText(".sidebar h1").not.toBe("he");
     await page.goBack();
     await seeText(".scale").toContain("80×");
@@ -205,7 +225,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
       );
       return [...data];
     };
-    const queries = ["", "&stain=reinhard", "&stain=macenko"];
+    const queries = ["", "&stain=study", "&stain=reinhard"];
     const levels = await Promise.all(queries.map(served));
     const closest = async () => {
       const shown = await colour();
@@ -213,13 +233,14 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
       return queries[distances.indexOf(Math.min(...distances))];
     };
     await type("s");
+    await see(closest).toBe("&stain=study");
+    expect(await field("Method").innerText()).toContain("As in the run (vahadane)");
+    await field("Method").selectOption("reinhard");
     await see(closest).toBe("&stain=reinhard");
-    await field("Method").selectOption("macenko");
-    await see(closest).toBe("&stain=macenko");
     await type("s");
     await see(closest).toBe("");
     await type("s");
-    await see(() => parameter("stain")).toBe("macenko");
+    await see(() => parameter("stain")).toBe("reinhard");
     await page.goto(linkTo("leica.scn"));
     await seeText(".sidebar").toContain("This slide is left unchanged: it");
   });
@@ -248,12 +269,14 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     expect(
       features.map(({ properties: { classification, name } }) => [classification.name, name]),
     ).toEqual([
+      ["Known", undefined],
       ["Gland", MARKUP],
       [MARKUP, undefined],
       ["ROI", undefined],
       ["ROI", undefined],
     ]);
     expect((await geometries("he.svs")).map(String)).toEqual([
+      "30,30",
       "156,92,276,92,276,212,156,212,156,92",
       "356,292",
       "316,92,416,92,416,172,316,92",
@@ -269,13 +292,14 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     await page
       .locator("[type=file]")
       .setInputFiles({ name: "he.geojson", mimeType: "application/json", buffer });
-    await see(async () => (await geometries("leica.scn"))[1]).toEqual([456, 332]);
+    await see(async () => (await geometries("leica.scn"))[2]).toEqual([456, 332]);
 
     await open("visitor", linkTo("he.svs", "?view=256,192,1&layers=annotations"));
     await see(() => pixelOf(".overlay", 20)).toEqual([0, 255, 0, 255]);
     await type("d");
     await click(-50, -50);
     await seeText(".note").toContain(MARKUP);
+    await seeText(".sidebar").toMatch(/ROI\s+2\s.*Known\s+1/s);
     await type("Delete");
     await drag([20, 20], [40, 40], [60, 60]);
     expect(await page.locator(".tools button").count()).toBe(2);
@@ -296,7 +320,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     const theirs = { ...dot, geometry: { type: "Point", coordinates: [22, 32] } };
     await stored("bands.tif", { revision, features: [theirs] });
     const warning = page.waitForEvent("dialog").then((dialog) => dialog.accept());
-    await page.goto(`${archive.url}/icon.svg`);
+    await leave();
     await warning;
     await page.unroute("**/annotations");
     await open("user", linkTo("bands.tif"));
@@ -343,7 +367,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
   });
 
   test("a map has bands to mix, and places under the cursor", async () => {
-    await open("visitor", linkTo("map.vrt"));
+    await open("admin", linkTo("map.vrt"));
     await seeColour(50, 100, 150);
     await page.mouse.move(...(await at(3, 3)));
     await seeText(".readout").toMatch(
@@ -355,6 +379,8 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     await seeColour(128, 0, 150);
     await field("Preset").selectOption("Swapped");
     await seeColour(150, 0, 0);
+    await open("admin", linkTo("map.vrt", '?style={"bands":[{"band":9}]}'));
+    await seeText("[role=alert]").toContain("has no band 9");
   });
 
   test("a volume has slices, a window and a level, and a shape stays on its slice", async () => {

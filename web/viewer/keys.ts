@@ -1,6 +1,6 @@
 // Every key of the slide page. The list that users see is made from the same table.
 
-import { useEffect, useRef } from "preact/hooks";
+import { useLayoutEffect, useRef } from "preact/hooks";
 
 export interface Shortcut {
   /** As `KeyboardEvent.key` has them, with letters in lower case. */
@@ -80,7 +80,7 @@ export function useKeys(
 ): void {
   const latest = useRef(handlers);
   latest.current = handlers;
-  useEffect(() => {
+  useLayoutEffect(() => {
     const listen = (event: KeyboardEvent): void => {
       const key = keyOf(event) ?? "";
       for (const [action, handle] of Object.entries(latest.current)) {

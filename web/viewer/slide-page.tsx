@@ -97,7 +97,7 @@ export function SlidePage(props: SlidePageProps): VNode {
           look={{ ...look, stain }}
           overlay={overlays.find(({ id }) => id === look.overlay)}
           annotating={annotating}
-          place={link.place}
+          link={link}
           focus={focus}
           onRegion={isPicking ? pick : undefined}
         />

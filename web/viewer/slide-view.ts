@@ -72,6 +72,7 @@ export class SlideView {
   readonly #metadata: SlideMetadata;
   #query: string;
   #hasFailed = false;
+  #followed = "";
   #cursor: OpenSeadragon.Point | undefined;
 
   constructor(
@@ -185,7 +186,7 @@ export class SlideView {
   }
 
   fit(): void {
-    this.#viewer.viewport.goHome();
+    this.#whenOpen((viewport) => viewport.goHome());
   }
 
   destroy(): void {
@@ -237,6 +238,9 @@ export class SlideView {
 
   #followViewport(): void {
     const view = this.#currentView();
+    // Each tile that arrives updates the viewport too, and must not put off the overlays.
+    if (JSON.stringify(view) === this.#followed) return;
+    this.#followed = JSON.stringify(view);
     this.canvas.follow(view);
     this.#events.onView(view);
     if (this.#cursor) this.#events.onPoint(this.#pointAt(this.#cursor));

@@ -14,7 +14,7 @@ import type { Annotating } from "./annotations/use-annotating.ts";
 import { type Display, framingOf, type Metadata, queryOf } from "./display/display.ts";
 import { useKeys } from "./keys.ts";
 import { CellLegend, Legend } from "./legend.tsx";
-import { type Look, type Place, parametersOf, useAddress } from "./link.ts";
+import { type Link, type Look, type Place, parametersOf, useAddress } from "./link.ts";
 import { NucleusCard } from "./nucleus-card.tsx";
 import type { Overlay, View } from "./overlay.ts";
 import { measuredLayers } from "./overlay-switches.tsx";
@@ -33,8 +33,8 @@ interface Props {
   readonly look: Look;
   readonly overlay?: SlideOverlay;
   readonly annotating: Annotating;
-  /** Where the link leads. A place wins over the region, which is marked all the same. */
-  readonly place?: Place;
+  /** Its place wins over `focus`, which is marked all the same. */
+  readonly link: Link;
   readonly focus?: Rect;
   /** While it is given, the user selects a region. It hears of none if they give up. */
   onRegion?(region: Rect | undefined): void;
@@ -46,7 +46,7 @@ function placeOf({ rect, zoom }: View): Place {
 
 /** The slide and all that lies on it. It is made anew for each slide. */
 export function Stage(props: Props): VNode {
-  const { item, metadata, display, look, overlay, annotating, place, focus, onRegion } = props;
+  const { item, metadata, display, look, overlay, annotating, link, focus, onRegion } = props;
   const element = useRef<HTMLDivElement>(null);
   const [view, setView] = useState<SlideView>();
   const [seen, setSeen] = useState<View>();
@@ -68,9 +68,10 @@ export function Stage(props: Props): VNode {
   }, []);
   useEffect(() => view?.display(query), [view, query]);
   useLayoutEffect(() => {
-    if (place) view?.showPlace(place, true);
+    if (link.place) view?.showPlace(link.place, true);
     else if (focus) view?.goTo(focus);
-  }, [view, place, focus]);
+    else view?.fit();
+  }, [view, link]);
 
   // An overlay is made, and so loaded, when it is first shown.
   const made = useMemo(() => new Map<string, Overlay>(), [item.results]);
@@ -132,6 +133,7 @@ export function Stage(props: Props): VNode {
       <div class="corner left">
         {showsNuclei && <CellLegend item={item} />}
         {overlay && !isBare && <Legend {...overlay} />}
+        {look.stain && <p class="legend">Stain normalised</p>}
         {seen && <ScaleBar metadata={metadata} zoom={seen.zoom} />}
       </div>
       <div class="corner right">

@@ -85,13 +85,16 @@ interface Props {
 function Exchange({ item, annotating: { store, canDraw, onShow } }: Props): VNode {
   const chooser = useRef<HTMLInputElement>(null);
   const importing = useAction();
+  /** Rejects for what is to show as a warning, too. */
   async function bringIn(file: File): Promise<string> {
     const url = itemUrl(item, `annotations/read?name=${encodeURIComponent(file.name)}`);
     const { features, notes } = await send<ImportedShapes>("POST", url, file);
     store.put(features as readonly Shape[]);
     onShow(true);
     const count = `${formatCount(features.length)} shape${features.length === 1 ? "" : "s"}`;
-    return [`Read ${count} from ${file.name}.`, ...notes].join(" ");
+    const news = [`Read ${count} from ${file.name}.`, ...notes].join(" ");
+    if (notes.length > 0) throw new Error(news);
+    return news;
   }
   return (
     <>

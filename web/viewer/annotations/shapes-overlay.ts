@@ -36,13 +36,13 @@ function drawName(context: CanvasRenderingContext2D, shape: Shape, zoom: number)
   if (name === "" || width * zoom < LEAST_NAMED_WIDTH) return;
   context.save();
   context.transform(1 / zoom, 0, 0, 1 / zoom, x + width / 2, y);
-  context.font = `600 ${FONT_SIZE}px system-ui, sans-serif`;
+  context.font = `600 ${FONT_SIZE}px ${getComputedStyle(context.canvas).fontFamily}`;
   context.textAlign = "center";
   context.lineWidth = 3;
   context.strokeStyle = "white";
-  context.strokeText(name, 0, -6);
+  context.strokeText(name, 0, -8);
   context.fillStyle = "#1f2430";
-  context.fillText(name, 0, -6);
+  context.fillText(name, 0, -8);
   context.restore();
 }
 
