@@ -24,7 +24,7 @@ const WORKLOADS = "focus-workloads.ts";
 const SLIDE_SIDE = 16_384;
 const TILE_ROUNDS = 9;
 
-type Figures = (name: string) => [mine: number, theirs: number];
+type Figures = (name: string, peer?: number) => [mine: number, theirs: number];
 
 /** The two sides take turns, so that a busy moment hits both. */
 function compare(
@@ -40,7 +40,7 @@ function compare(
   const results = range(rounds).map(() => commands.map(run));
   const medianOf = (who: number, name: string): number =>
     median(results.map((round) => round[who][name]));
-  return (name) => [medianOf(0, name), medianOf(1, name)];
+  return (name, peer = 0) => [medianOf(0, name), medianOf(1 + peer, name)];
 }
 
 function row(
@@ -75,14 +75,16 @@ async function focus(): Promise<void> {
     ],
   };
   const seconds = (value: number): string => `${value.toFixed(2)} s`;
+  const megabytes = (value: number): string => `${value.toFixed(0)} MB`;
+  const forms = ["plain", "lean"];
   const rows = Object.entries(cases).flatMap(([name, radii]) => {
-    const figures = compare([ours(WORKLOADS, "focus", path), peer("focus.py", path)], radii);
-    return [
-      row(`${name}, first call`, figures("seconds"), seconds, 3),
-      row(`${name}, second call`, figures("again"), seconds, 3),
-      row(`${name}, peak memory`, figures("megabytes"), (value) => `${value.toFixed(0)} MB`, 2),
-      [`${name}, mean density`, ...figures("density").map((value) => value.toFixed(4)), "", ""],
-    ];
+    const figures = compare([ours(WORKLOADS, "focus", path), ...forms.map((form) => peer("focus.py", path, form))], radii);
+    return forms.flatMap((form, i) => [
+      row(`${name}, ${form} peer: first call`, figures("seconds", i), seconds, 3),
+      row(`${name}, ${form} peer: second call`, figures("again", i), seconds, 3),
+      row(`${name}, ${form} peer: peak memory`, figures("megabytes", i), megabytes, 2),
+      [`${name}, ${form} peer: mean density`, ...figures("density", i).map((value) => value.toFixed(3)), "", ""],
+    ]);
   });
   printTable(HEADER, rows);
 }

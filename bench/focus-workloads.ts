@@ -14,10 +14,16 @@ const built = <Module>(path: string): Promise<Module> =>
 const [workload, path, coords, folder] = process.argv.slice(2);
 const input = JSON.parse(readFileSync(0, "utf8"));
 
+/** Of every thread. */
+function cpuSeconds(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e6;
+}
+
 function timed<T>(work: () => T): [seconds: number, result: T] {
-  const started = performance.now();
+  const started = cpuSeconds();
   const result = work();
-  return [(performance.now() - started) / 1000, result];
+  return [cpuSeconds() - started, result];
 }
 
 async function focus(): Promise<object> {
@@ -67,10 +73,10 @@ async function quality(): Promise<object> {
 
 async function patches(): Promise<object> {
   const { writePatchFiles } = await built<typeof import("../src/index.ts")>("index.js");
-  const started = performance.now();
+  const started = cpuSeconds();
   const { failures } = await writePatchFiles([path], folder, { coords, workers: 1, mpp: 0.5 });
   if (failures.length > 0) throw new Error(failures[0].error);
-  return { seconds: (performance.now() - started) / 1000 };
+  return { seconds: cpuSeconds() - started };
 }
 
 console.log(

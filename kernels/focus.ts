@@ -1,4 +1,6 @@
 export { blockMeans, laplacianMagnitude, robertsChange } from "./edges";
 export { weightedSum } from "./filters";
-export { countCoarsely, countFinely } from "./percentiles";
-export { addInto, contrastRings, keepStrongest, rescale, sumColumns } from "./rings";
+export { collectBetween, countCoarsely, countFinely } from "./percentiles";
+export { addInto, contrastRings, keepStrongest, rescale, sumColumns, widenBytes } from "./rings";
+export { countBins, findRange, keepUnder } from "./histograms";
+export { measureTurns, reachLimits, sumDensities } from "./quality";

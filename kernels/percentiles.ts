@@ -46,3 +46,34 @@ export function countFinely(source: usize, count: i32, centre: f32, bin: i32, co
     }
   }
 }
+
+/**
+ * Appends the magnitudes from `lowest` to `highest` at `end`, and returns the new end. The zeros, and
+ * all that lie below, are added to two vectors of counts. NaN must follow the last value.
+ */
+export function collectBetween(
+  source: usize,
+  count: i32,
+  centre: f32,
+  lowest: f32,
+  highest: f32,
+  counts: usize,
+  end: usize,
+): usize {
+  const centres = f32x4.splat(centre);
+  const low = f32x4.splat(lowest);
+  const high = f32x4.splat(highest);
+  let zeros = v128.load(counts);
+  let below = v128.load(counts, 16);
+  for (const last = source + 4 * count; source < last; source += 16) {
+    const own = magnitudes(source, centres);
+    const isBelow = f32x4.lt(own, low);
+    zeros = i32x4.sub(zeros, f32x4.eq(own, f32x4.splat(0)));
+    below = i32x4.sub(below, isBelow);
+    let hits = i32x4.bitmask(v128.andnot(f32x4.le(own, high), isBelow));
+    for (; hits !== 0; hits &= hits - 1, end += 4) store<i32>(end, bitsOf(source + 4 * ctz(hits), centre));
+  }
+  v128.store(counts, zeros);
+  v128.store(counts, below, 16);
+  return end;
+}

@@ -81,3 +81,10 @@ export function addInto(target: usize, source: usize, count: i32): void {
   for (let at = 0; at < 4 * count; at += 16)
     v128.store(target + at, f32x4.add(v128.load(target + at), v128.load(source + at)));
 }
+
+export function widenBytes(source: usize, count: i32, target: usize): void {
+  for (const end = source + count; source < end; source += 4, target += 16) {
+    const shorts = i16x8.extend_low_i8x16_u(v128.load32_zero(source));
+    v128.store(target, f32x4.convert_i32x4_s(i32x4.extend_low_i16x8_u(shorts)));
+  }
+}

@@ -1,7 +1,7 @@
-"""Focus maps in OpenCV and NumPy. Usage: focus.py GREY.npy, with the radii on standard input.
+"""Focus maps in OpenCV and NumPy. Usage: focus.py GREY.npy plain|lean, with the radii on standard input.
 
-It is leaner than focus_response: one filter for each scale, in place wherever NumPy allows, and no
-scale is kept once it has been added.
+Both forms use one filter for each scale. The plain one follows the method's formulas. The lean one
+works in place wherever NumPy allows, and frees each array as soon as it can.
 """
 
 import json
@@ -26,7 +26,17 @@ def positive_percentile(values, percent):
     return np.float32(np.percentile(values[values > 0], percent, overwrite_input=True))
 
 
-def focus_map(grey, radii):
+def plain(grey, radii):
+    grey = grey.astype(np.float32)
+    responses = [cv2.filter2D(grey, -1, ring_kernel(*pair)) ** 2 for pair in radii]
+    fused = sum(one / np.float32(np.percentile(one, 99) + 1e-8) for one in responses)
+    sharp = (fused >= np.percentile(fused[fused > 0], 75)).astype(np.float32)
+    density = cv2.GaussianBlur(sharp, (81, 81), 10, borderType=cv2.BORDER_CONSTANT)
+    density = np.minimum(density, np.float32(np.percentile(density[density > 0], 99.5)))
+    return fused, density / (density.max() + np.float32(1e-8))
+
+
+def lean(grey, radii):
     grey, fused = grey.astype(np.float32), None
     for inner, outer in radii:
         response = cv2.filter2D(grey, -1, ring_kernel(inner, outer))
@@ -47,9 +57,9 @@ image, radii = np.load(sys.argv[1]), json.load(sys.stdin)
 
 
 def timed():
-    started = time.perf_counter()
-    _, density = focus_map(image, radii)
-    return time.perf_counter() - started, float(density.mean())
+    started = time.process_time()
+    _, density = {"plain": plain, "lean": lean}[sys.argv[2]](image, radii)
+    return time.process_time() - started, float(density.mean())
 
 
 seconds, density = timed()

@@ -72,8 +72,8 @@ image, rounds, figures = io.imread(sys.argv[1]), json.load(sys.stdin), {}
 for name, check in CHECKS.items():
     times = []
     for _ in range(rounds):
-        started = time.perf_counter()
+        started = time.process_time()
         result = check(image)
-        times.append(time.perf_counter() - started)
+        times.append(time.process_time() - started)
     figures[name], figures[f"{name} found"] = float(np.median(times)), float(np.sum(result))
 print(json.dumps(figures))

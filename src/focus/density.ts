@@ -1,6 +1,6 @@
 // A kernel density estimate of the pixels with the strongest responses.
 
-import { allocate } from "../core/buffers.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { range } from "../core/groups.ts";
 import { withKernels } from "../core/kernels.ts";
 import { sum } from "../core/numbers.ts";
@@ -59,7 +59,7 @@ export function smoothStrongest(
   { data, width, height }: Plane,
   threshold: number,
   { bandwidth, includeStrength }: FocusSettings,
-  into: Float32Array = allocate(Float32Array, data.length),
+  into: Float32Array = allocateFloats(data.length),
 ): Plane {
   if (threshold === 0) return { data: into.fill(0), width, height };
   const [across, { step, gather, spread }] = [kernelOf(bandwidth), stagesOf(bandwidth)];

@@ -1,4 +1,4 @@
-import { allocate } from "../core/buffers.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { areaOf } from "../core/geometry.ts";
 import { lazy } from "../core/lazy.ts";
 import type { Plane } from "../core/raster.ts";
@@ -36,7 +36,7 @@ export function timesSince(started: number, fusedAt: number): FocusTimes {
 export function focusMap(image: FocusImage, options: FocusOptions = {}): ImageFocus {
   const [settings, started] = [resolveFocusOptions(options), performance.now()];
   const grey = greyOf(image);
-  const room = allocate(Float32Array, areaOf(grey));
+  const room = allocateFloats(areaOf(grey));
   const fused = fuse(grey, settings, room);
   const fusedAt = performance.now();
   const density = estimateDensity(fused, settings, room);

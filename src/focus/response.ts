@@ -1,6 +1,6 @@
 // The ring-difference filter (Surh et al., 2017): fine detail sets a disc apart from the ring round it.
 
-import { allocate } from "../core/buffers.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, type Size } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
@@ -32,7 +32,7 @@ export function greyOf(image: FocusImage): Plane<Samples> {
   }
   const isFloat = data instanceof Float32Array || data instanceof Float64Array;
   if (channels === 1 && !(isFloat && data.some((value) => !Number.isFinite(value)))) return image;
-  const grey = allocate(Float32Array, width * height);
+  const grey = allocateFloats(width * height);
   for (let i = 0, at = 0; i < grey.length; i++, at += channels) {
     const value =
       channels < 3 ? data[at] : 0.2989 * data[at] + 0.587 * data[at + 1] + 0.114 * data[at + 2];
@@ -87,7 +87,7 @@ export function filterRings(
   grey: Plane<Samples>,
   [inner, outer]: Radii,
   settings: FocusSettings,
-  into: Float32Array = allocate(Float32Array, areaOf(grey)),
+  into: Float32Array = allocateFloats(areaOf(grey)),
 ): Plane {
   const { data, width, height } = grey;
   const { power, borderMode, compat } = settings;
@@ -99,10 +99,15 @@ export function filterRings(
   const lineBytes = 4 * padded + 64;
 
   withKernels((kernels, scratch) => {
+    const bytes = scratch.reserve(width);
     const rows = new RowWindow(scratch, padded, 2 * outer + 1, (y, address) => {
       const [row, source] = [scratch.view(Float32Array, address, padded), standIn(y, height)];
       if (source === undefined) return void row.fill(0);
-      row.set(data.subarray(source * width, (source + 1) * width), outer);
+      const samples = data.subarray(source * width, (source + 1) * width);
+      if (samples instanceof Uint8Array) {
+        scratch.view(Uint8Array, bytes, width).set(samples);
+        kernels.widenBytes(bytes, width, address + 4 * outer);
+      } else row.set(samples, outer);
       for (const x of margins) {
         const column = standIn(x - outer, width);
         row[x] = column === undefined ? 0 : row[outer + column];

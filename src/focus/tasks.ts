@@ -68,7 +68,8 @@ async function readWhole(
 ): Promise<Raster | undefined> {
   if (isBmp(location))
     return decodeBmp(displayNameOf(location), await readBytes(location, LIMITS.regionBytes));
-  return withSlide(location, open, async (slide) =>
+  // Each tile is read once, so none is worth keeping.
+  return withSlide(location, { ...open, cacheBytes: 1 }, async (slide) =>
     isMappedWhole(slide, settings) ? slide.readRegion(boundsOf(slide)) : undefined,
   );
 }

@@ -2,14 +2,23 @@
 // linearly, as NumPy's are.
 
 import { type Kernels, type Scratch, withKernels } from "../core/kernels.ts";
+import { lazy } from "../core/lazy.ts";
+import { sum } from "../core/numbers.ts";
 
 /** Values are counted by their high bits, which tell them apart to a thousandth of their size. */
 const COARSE_BINS = 2 ** 18;
 const FINE_BINS = 2 ** 13;
 /** This many values stay in the processor's cache between their copy and their use. */
 const RUN = 2 ** 14;
+const SAMPLE = 2 ** 15;
+const MIN_SAMPLED = 2 ** 21;
+/** It spreads a sample so that it never falls into an image's columns. */
+const GOLDEN = (Math.sqrt(5) - 1) / 2;
 
 export type MagnitudeCounts = Uint32Array | Float64Array;
+
+/** Gives the low bits of the value that has a rank within a coarse bin. */
+type FineBins = (bin: number, rank: number) => number;
 
 export interface PercentileOptions {
   /** The magnitudes are distances from this. Default 0. */
@@ -62,17 +71,20 @@ function floatOf(bin: number, fineBin: number): number {
   return new Float32Array(Uint32Array.of(bin * FINE_BINS + fineBin).buffer)[0];
 }
 
-function interpolate(
-  counts: MagnitudeCounts,
-  percent: number,
-  positiveOnly: boolean | undefined,
-  fineBinOf: (bin: number, rest: number) => number,
-): number {
-  const skipped = positiveOnly ? counts[0] : 0;
-  let total = -skipped;
+/** The rank, with its fraction, at which a percentile lies among the values that are not skipped. */
+function placeOf(percent: number, total: number, skipped: number): number {
+  return skipped + (percent / 100) * (total - skipped - 1);
+}
+
+function placeIn(counts: MagnitudeCounts, percent: number, positiveOnly?: boolean): number | undefined {
+  let total = 0;
   for (let bin = 0; bin < counts.length; bin++) total += counts[bin];
-  if (total === 0) return 0;
-  const place = skipped + (percent / 100) * (total - 1);
+  const skipped = positiveOnly ? counts[0] : 0;
+  return total > skipped ? placeOf(percent, total, skipped) : undefined;
+}
+
+function valueAt(counts: MagnitudeCounts, place: number | undefined, fineBinOf: FineBins): number {
+  if (place === undefined) return 0;
   const [below, above] = [Math.floor(place), Math.ceil(place)].map((rank) => {
     const [bin, rest] = locate(counts, rank);
     return floatOf(bin, fineBinOf(bin, rest));
@@ -81,30 +93,56 @@ function interpolate(
 }
 
 /** From counts alone, to within a thousandth of its size and never above a value that is tied. */
-export function percentileOfCounts(
-  counts: MagnitudeCounts,
-  percent: number,
-  positiveOnly?: boolean,
-): number {
-  return interpolate(counts, percent, positiveOnly, () => 0);
+export function percentileOfCounts(counts: MagnitudeCounts, percent: number, positiveOnly?: boolean): number {
+  return valueAt(counts, placeIn(counts, percent, positiveOnly), () => 0);
 }
 
-/** Exact. Without any values, they are 0. */
-export function percentilesOf(
-  values: Float32Array,
-  percents: readonly number[],
-  { centre = 0, positiveOnly }: PercentileOptions = {},
-): number[] {
-  const counts = countMagnitudes(values, centre);
+/** Goes over the values again for each coarse bin that it is asked about. */
+function fineBinsOf(values: Float32Array, centre: number): FineBins {
   const refined = new Map<number, Uint32Array>();
-  const fineBinOf = (bin: number, rest: number): number => {
+  return (bin, rest) => {
     const fine =
       refined.get(bin) ??
-      tally(values, FINE_BINS, (kernels, run, length, own) =>
-        kernels.countFinely(run, length, centre, bin, own),
-      );
+      tally(values, FINE_BINS, (kernels, run, length, own) => kernels.countFinely(run, length, centre, bin, own));
     refined.set(bin, fine);
     return locate(fine, rest)[0];
   };
-  return percents.map((percent) => interpolate(counts, percent, positiveOnly, fineBinOf));
+}
+
+/**
+ * A sample tells nearly where a percentile lies, and one quick pass then sets the few values there
+ * aside (Floyd and Rivest, 1975). Undefined if the sample misled, or too many values are tied.
+ */
+function bySampling(values: Float32Array, percent: number, options: PercentileOptions): number | undefined {
+  const { centre = 0, positiveOnly } = options;
+  const sample = new Float32Array(SAMPLE);
+  for (let i = 0; i < SAMPLE; i++) sample[i] = values[Math.floor(((i + ((i * GOLDEN) % 1)) * values.length) / SAMPLE)];
+  const margin = 0.05 + 5 * Math.sqrt((percent * (100 - percent)) / SAMPLE);
+  const [low, high] = percentilesOf(sample, [Math.max(0, percent - margin), Math.min(100, percent + margin)], options);
+  const [lowest, highest] = [percent > margin ? low : 0, percent + margin < 100 ? high : Infinity];
+
+  const [near, place] = withKernels((kernels, scratch): [Float32Array, number] => {
+    const capacity = values.length >> 4;
+    const [counts, start] = [scratch.zeroed(32), scratch.reserve(4 * (capacity + RUN))];
+    let end = start;
+    forEachRun(scratch, values, (run, count) => {
+      scratch.view(Float32Array, run + 4 * count, 3).fill(Number.NaN);
+      if (end - start <= 4 * capacity) end = kernels.collectBetween(run, count, centre, lowest, highest, counts, end);
+    });
+    const [zeros, below] = [counts, counts + 16].map((at) => sum(scratch.view(Int32Array, at, 4)));
+    const length = end - start <= 4 * capacity ? (end - start) / 4 : 0;
+    return [scratch.take(Float32Array, start, length), placeOf(percent, values.length, positiveOnly ? zeros : 0) - below];
+  });
+  return place >= 0 && place <= near.length - 1 ? valueAt(countMagnitudes(near), place, fineBinsOf(near, 0)) : undefined;
+}
+
+/** Exact. Without any values, they are 0. */
+export function percentilesOf(values: Float32Array, percents: readonly number[], options: PercentileOptions = {}): number[] {
+  const { centre = 0, positiveOnly } = options;
+  const [counts, fineBins] = [lazy(() => countMagnitudes(values, centre)), fineBinsOf(values, centre)];
+  return percents.map(
+    (percent) =>
+      (values.length > MIN_SAMPLED ? bySampling(values, percent, options) : undefined) ??
+      valueAt(counts(), placeIn(counts(), percent, positiveOnly), fineBins),
+  );
 }

@@ -1,31 +1,31 @@
 // Global thresholds from a histogram of 256 bins that spans the values' own range. Foreground lies
 // above the result. Constant input gives its own value; the input must not be empty.
 
-import { allocate } from "../core/buffers.ts";
+import { withKernels } from "../core/kernels.ts";
 import { sum } from "../core/numbers.ts";
 import { checkSameSize, type Mask, type Plane } from "../core/raster.ts";
-import { countSet } from "./masks.ts";
 
 const BINS = 256;
 
 /** The plane's values where the mask is set. */
 export function valuesUnder(plane: Plane, mask: Mask): Float32Array {
   checkSameSize(plane, mask);
-  const values = allocate(Float32Array, countSet(mask));
-  for (let pixel = 0, filled = 0; filled < values.length; pixel++) {
-    if (mask.data[pixel] !== 0) values[filled++] = plane.data[pixel];
-  }
-  return values;
+  return withKernels((kernels, scratch) => {
+    const values = scratch.put(plane.data);
+    return scratch.take(Float32Array, values, kernels.keepUnder(values, scratch.put(mask.data), mask.data.length));
+  });
 }
 
-function rangeOf(values: Float32Array): { lowest: number; highest: number } {
-  let lowest = Infinity;
-  let highest = -Infinity;
-  for (let i = 0; i < values.length; i++) {
-    if (values[i] < lowest) lowest = values[i];
-    if (values[i] > highest) highest = values[i];
-  }
-  return { lowest, highest };
+/** The values' range, and their counts in bins that span it. */
+function histogramOf(values: Float32Array): { lowest: number; highest: number; counts: Uint32Array } {
+  return withKernels((kernels, scratch) => {
+    const [source, range, counts] = [scratch.put(values), scratch.reserve(32), scratch.zeroed(4 * BINS)];
+    kernels.findRange(source, values.length, range);
+    const ends = scratch.view(Float32Array, range, 8);
+    const [lowest, highest] = [Math.min(...ends.subarray(0, 4)), Math.max(...ends.subarray(4))];
+    kernels.countBins(source, values.length, lowest, BINS / (highest - lowest), BINS - 1, counts);
+    return { lowest, highest, counts: scratch.take(Uint32Array, counts, BINS) };
+  });
 }
 
 /** The centre of the bin after which `scoreSplits` would cut the histogram. */
@@ -33,14 +33,10 @@ function bestSplit(
   values: Float32Array,
   scoreSplits: (shares: Float64Array) => Float64Array,
 ): number {
-  const { lowest, highest } = rangeOf(values);
+  const { lowest, highest, counts } = histogramOf(values);
   if (lowest === highest) return lowest;
   const binsPerUnit = BINS / (highest - lowest);
-  const counts = new Float64Array(BINS);
-  for (let i = 0; i < values.length; i++) {
-    counts[Math.min(BINS - 1, Math.floor((values[i] - lowest) * binsPerUnit))]++;
-  }
-  const scores = scoreSplits(counts.map((count) => count / values.length)).subarray(0, BINS - 1);
+  const scores = scoreSplits(Float64Array.from(counts, (count) => count / values.length)).subarray(0, BINS - 1);
   return lowest + (scores.indexOf(Math.max(...scores)) + 0.5) / binsPerUnit;
 }
 
@@ -79,7 +75,7 @@ export function yenThreshold(values: Float32Array): number {
  * iterates on the values themselves, from their mean, until it moves by less than half a bin.
  */
 export function liThreshold(values: Float32Array): number {
-  const { lowest, highest } = rangeOf(values);
+  const { lowest, highest } = histogramOf(values);
   if (lowest === highest) return lowest;
   const tolerance = (highest - lowest) / BINS / 2;
   const total = sum(values) - lowest * values.length;

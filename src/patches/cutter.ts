@@ -5,7 +5,7 @@ import type { RgbImage } from "../core/raster.ts";
 import type { WorkerPool } from "../core/workers.ts";
 import { withJpegDensity } from "../formats/density.ts";
 import { encodeImage } from "../formats/images.ts";
-import { encodeJpeg } from "../formats/jpeg/encode.ts";
+import { encodeSmallJpeg } from "../formats/jpeg/encode-many.ts";
 import { labMapping, toLab } from "../imaging/lab.ts";
 import { triple } from "../imaging/stains.ts";
 import { openSlide } from "../sources/open.ts";
@@ -70,14 +70,13 @@ async function encode(
   const image = normalise ? normalised(pixels, normalise) : pixels;
   if (format === "raw") return image.data;
   if (format === "png") return encodeImage(image, format, { mpp });
-  // The encoder's buffer is as large as the patch could be, and a copy lets it go.
-  const jpeg = Buffer.from(await encodeJpeg(image, quality, "4:2:0"));
+  const jpeg = await encodeSmallJpeg(image, quality);
   return mpp ? withJpegDensity(jpeg, mpp) : jpeg;
 }
 
 async function cut(slide: Slide, { patches, encoding }: CutTask): Promise<Cuts> {
   const cuts: Promise<Cuts[number]>[] = [];
-  // Encoders have threads of their own, so the next patch is read meanwhile.
+  // sharp encodes on threads of its own, so the next patch is read meanwhile.
   for (const patch of patches) {
     const mpp = slide.mpp && (slide.mpp * patch.width) / patch.size.width;
     const encoded = encode(await readPatch(slide, patch), mpp, encoding);

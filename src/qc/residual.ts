@@ -4,11 +4,13 @@ import { checkInteger } from "../core/checks.ts";
 import { checkRgb, type Mask, type RgbImage } from "../core/raster.ts";
 import { anyChannelAtMost } from "../imaging/colour.ts";
 import { keepMarked, removeSmall } from "../imaging/components.ts";
-import { atLeast, union } from "../imaging/masks.ts";
+import { union } from "../imaging/masks.ts";
 import { disc, erode } from "../imaging/morphology.ts";
-import { stainAmount } from "../imaging/stains.ts";
+import { withKernels } from "../core/kernels.ts";
+import { pixelTables } from "./pixel-tables.ts";
+import { channelWeights } from "../imaging/stains.ts";
 import { type Finding, findingWithin } from "./check.ts";
-import { matrixOf, type StainConversion, stainDeficit } from "./separation.ts";
+import { densityOf, matrixOf, type StainConversion } from "./separation.ts";
 
 interface CommonOptions {
   /** Default `he`. */
@@ -44,6 +46,9 @@ export interface ResidualLimitOptions extends CommonOptions {
   };
 }
 
+/** A pixel passes where a stain's amount, times the sign, reaches the limit. */
+type Test = readonly [stain: number, sign: number, limit: number];
+
 const HE_LIMITS = { c1Negative: 0.02, c2Negative: 0.005, c3Negative: 0.04, c3Positive: 0.005 };
 const HDAB_LIMITS = { c1Negative: 0.09, c2Negative: 0.001, c3Negative: 0.01, c3Positive: 0.09 };
 export const NEGATIVE_LIMITS = ["c1Negative", "c2Negative", "c3Negative"] as const;
@@ -57,16 +62,29 @@ function findingOf(image: RgbImage, candidates: Mask, minArea: number = 150): Fi
   return findingWithin(foreground, removeSmall(candidates, minArea, 4));
 }
 
+/** The pixels that pass any of up to four tests, in one pass. */
+function passing({ data, width, height }: RgbImage, staining: StainConversion, tests: readonly Test[]): Mask {
+  const weights = tests.map(([stain]) => channelWeights(matrixOf(staining), stain));
+  const tables = pixelTables((channel, level) => {
+    const density = densityOf(level);
+    return tests.map(([, sign], i) => sign * weights[i][channel] * density);
+  });
+  const limits = new Float32Array(4).map((_, i) => tests[i]?.[2] ?? Infinity);
+  return withKernels((kernels, scratch) => {
+    const target = scratch.reserve(width * height);
+    kernels.reachLimits(scratch.put(data), width * height, scratch.put(tables), scratch.put(limits), target);
+    return { data: scratch.take(Uint8Array, target, width * height), width, height };
+  });
+}
+
 /** By one threshold on one amount. */
 export function findResidual(image: RgbImage, options: ResidualOptions = {}): Finding {
   checkRgb(image);
   const { staining = "he", stain = RESIDUAL_STAIN, signed, minArea } = options;
   const { threshold = staining === "he" ? 0.005 : 0.013 } = options;
   checkInteger("The stain", stain, 0, 2);
-  const candidates = (signed ? [stainAmount, stainDeficit] : [stainAmount]).map((measure) =>
-    atLeast(measure(image, matrixOf(staining), stain), threshold),
-  );
-  return findingOf(image, candidates.reduce(union), minArea);
+  const tests = (signed ? [1, -1] : [1]).map((sign): Test => [stain, sign, threshold]);
+  return findingOf(image, passing(image, staining, tests), minArea);
 }
 
 /** By four limits on the signed amounts, any of which flags a pixel. */
@@ -74,13 +92,10 @@ export function findResidualByLimits(image: RgbImage, options: ResidualLimitOpti
   checkRgb(image);
   const { staining = "he", suppress, minArea } = options;
   const limits = { ...(staining === "he" ? HE_LIMITS : HDAB_LIMITS), ...options.limits };
-  const matrix = matrixOf(staining);
-  const negatives = NEGATIVE_LIMITS.map((limit, stain) => {
-    const passed = atLeast(stainDeficit(image, matrix, stain), limits[limit]);
-    return suppress?.limit === limit
-      ? keepMarked(passed, erode(passed, disc(suppress.radius)))
-      : passed;
-  });
-  const positive = atLeast(stainAmount(image, matrix, RESIDUAL_STAIN), limits.c3Positive);
-  return findingOf(image, negatives.reduce(union, positive), minArea);
+  const tests = NEGATIVE_LIMITS.map((name, stain): Test => [stain, -1, limits[name]]);
+  tests.push([RESIDUAL_STAIN, 1, limits.c3Positive]);
+  if (suppress === undefined) return findingOf(image, passing(image, staining, tests), minArea);
+  const suspect = passing(image, staining, tests.splice(NEGATIVE_LIMITS.indexOf(suppress.limit), 1));
+  const wide = keepMarked(suspect, erode(suspect, disc(suppress.radius)));
+  return findingOf(image, union(wide, passing(image, staining, tests)), minArea);
 }

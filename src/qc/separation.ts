@@ -15,13 +15,17 @@ export type StainConversion = keyof typeof CONVERSIONS;
 /** Haematoxylin, eosin or DAB, and the residual. */
 export type StainAmounts = readonly [Plane, Plane, Plane];
 
+export function densityOf(level: number): number {
+  return Math.log(Math.max(level / 255, 1e-6)) / Math.log(1e-6);
+}
+
 export function matrixOf(conversion: StainConversion): StainMatrix {
   checkChoice("The staining", conversion, Object.keys(CONVERSIONS));
   return CONVERSIONS[conversion];
 }
 
 /** How far a stain's amount falls below zero: its amount with every stain turned round. */
-export function stainDeficit(image: RgbImage, matrix: StainMatrix, stain: number): Plane {
+function stainDeficit(image: RgbImage, matrix: StainMatrix, stain: number): Plane {
   const turned = ([r, g, b]: Rgb): Rgb => [-r, -g, -b];
   return stainAmount(image, [turned(matrix[0]), turned(matrix[1]), turned(matrix[2])], stain);
 }

@@ -1,7 +1,10 @@
 // Whether an image shows the stains that it should: its own two are estimated, and their colours
 // compared with those of the standard ones.
 
-import { allocate } from "../core/buffers.ts";
+import { EigenvalueDecomposition } from "ml-matrix";
+import { areaOf } from "../core/geometry.ts";
+import { withKernels } from "../core/kernels.ts";
+import { dot } from "../core/numbers.ts";
 import { checkChoice } from "../core/checks.ts";
 import { checkRgb, type Rgb, type RgbImage } from "../core/raster.ts";
 import {
@@ -9,7 +12,9 @@ import {
   type ColourDifference,
   labOfColour,
 } from "../imaging/colour-difference.ts";
-import { axesOf, extremeStains } from "../imaging/stain-vectors.ts";
+import { percentilesOf } from "../imaging/percentiles.ts";
+import { triple, unitVector } from "../imaging/stains.ts";
+import { pixelTables } from "./pixel-tables.ts";
 import { quantilesOf } from "../stats/quartiles.ts";
 import { matrixOf, type StainConversion } from "./separation.ts";
 
@@ -48,30 +53,53 @@ export const MAX_STAINING_DIFFERENCE = 35;
 
 const NO_STAIN: Rgb = [Number.NaN, Number.NaN, Number.NaN];
 
+/** Sums of this many pixels stay exact enough in 32 bits. */
+const RUN = 1024;
+
+/** The two directions in which the stained pixels vary most, unless there are too few of those. */
+function mainPlane({ data }: RgbImage, tables: Float32Array): [Rgb, Rgb] | undefined {
+  const totals = new Float64Array(12);
+  withKernels((kernels, scratch) => {
+    const [rgb, entries, target] = [scratch.put(data), scratch.put(tables), scratch.reserve(48)];
+    const sums = scratch.view(Float32Array, target, 12);
+    for (let at = 0; at < data.length; at += 3 * RUN) {
+      kernels.sumDensities(rgb + at, Math.min(RUN, (data.length - at) / 3), entries, target);
+      for (let i = 0; i < 12; i++) totals[i] += sums[i];
+    }
+  });
+  const [r, g, b, count, rr, gg, bb, , rg, gb, br] = totals;
+  if (count < 3) return undefined;
+  const scatter = [[rr, rg, br], [rg, gg, gb], [br, gb, bb]].map((row, i) =>
+    row.map((product, j) => product - (totals[i] * totals[j]) / count),
+  );
+  const vectors = new EigenvalueDecomposition(scatter, { assumeSymmetric: true }).eigenvectorMatrix;
+  // Pointing at the data keeps their angles away from the jump at ±π.
+  const sign = dot(vectors.getColumn(2), [r, g, b]) < 0 ? -1 : 1;
+  return [triple((c) => sign * vectors.get(c, 2)), triple((c) => vectors.get(c, 1))];
+}
+
 /** Macenko et al. (2009). With fewer than three stained pixels, both are NaN. */
 export function dominantStains(
   image: RgbImage,
   { i0 = 240, alpha = 1, beta = 0.15 }: DominantStainOptions = {},
 ): DominantStains {
   checkRgb(image);
-  const { data } = image;
-  const densityOf = new Float32Array(256).map((_, level) => -Math.log((level + 1) / i0));
-  const palest = densityOf.findLastIndex((density) => density >= beta);
-  const all = allocate(Float32Array, data.length);
-  let [end, red, green, blue] = [0, 0, 0, 0];
-  for (let i = 0; i < data.length; i += 3) {
-    if (((palest - data[i]) | (palest - data[i + 1]) | (palest - data[i + 2])) < 0) continue;
-    all[end] = densityOf[data[i]];
-    all[end + 1] = densityOf[data[i + 1]];
-    all[end + 2] = densityOf[data[i + 2]];
-    red += all[end++];
-    green += all[end++];
-    blue += all[end++];
-  }
-  const [densities, count] = [all.subarray(0, end), end / 3];
-  if (count < 3) return [NO_STAIN, NO_STAIN];
-  const plane = axesOf(densities, [red / count, green / count, blue / count]);
-  return extremeStains(densities, plane, alpha / 100);
+  const tablesAlong = (axes: readonly Rgb[]): Float32Array =>
+    pixelTables((channel, level) => {
+      const density = -Math.log((level + 1) / i0);
+      return [...triple((axis) => density * (axes[axis]?.[channel] ?? 0)), density >= beta ? 0 : 1];
+    });
+  const plane = mainPlane(image, tablesAlong(triple((axis) => triple((c) => Number(c === axis)))));
+  if (plane === undefined) return [NO_STAIN, NO_STAIN];
+  const turns = withKernels((kernels, scratch) => {
+    const target = scratch.reserve(4 * areaOf(image));
+    kernels.measureTurns(scratch.put(image.data), areaOf(image), scratch.put(tablesAlong(plane)), target);
+    return scratch.take(Float32Array, target, areaOf(image));
+  });
+  const [a, b] = percentilesOf(turns, [alpha, 100 - alpha], { positiveOnly: true }).map((turn) =>
+    unitVector(triple((c) => (1 - Math.abs(turn - 2)) * plane[0][c] + (turn - 2) * plane[1][c])),
+  );
+  return a[0] > b[0] ? [a, b] : [b, a];
 }
 
 export function compareStains(
