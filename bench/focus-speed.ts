@@ -22,22 +22,17 @@ import {
 
 const WORKLOADS = "focus-workloads.ts";
 const SLIDE_SIDE = 16_384;
-const TILE_ROUNDS = 9;
+const TILE_ROUNDS = 15;
 
 type Figures = (name: string, peer?: number) => [mine: number, theirs: number];
 
 /** The two sides take turns, so that a busy moment hits both. */
-function compare(
-  commands: readonly string[][],
-  input: unknown,
-  rounds: number = ROUNDS,
-  before?: () => void,
-): Figures {
+function compare(commands: readonly string[][], input: unknown, before?: () => void): Figures {
   const run = (command: string[]): Measurement => {
     before?.();
     return measure(command, input);
   };
-  const results = range(rounds).map(() => commands.map(run));
+  const results = range(ROUNDS).map(() => commands.map(run));
   const medianOf = (who: number, name: string): number =>
     median(results.map((round) => round[who][name]));
   return (name, peer = 0) => [medianOf(0, name), medianOf(1 + peer, name)];
@@ -78,12 +73,20 @@ async function focus(): Promise<void> {
   const megabytes = (value: number): string => `${value.toFixed(0)} MB`;
   const forms = ["plain", "lean"];
   const rows = Object.entries(cases).flatMap(([name, radii]) => {
-    const figures = compare([ours(WORKLOADS, "focus", path), ...forms.map((form) => peer("focus.py", path, form))], radii);
+    const figures = compare(
+      [ours(WORKLOADS, "focus", path), ...forms.map((form) => peer("focus.py", path, form))],
+      radii,
+    );
     return forms.flatMap((form, i) => [
       row(`${name}, ${form} peer: first call`, figures("seconds", i), seconds, 3),
       row(`${name}, ${form} peer: second call`, figures("again", i), seconds, 3),
       row(`${name}, ${form} peer: peak memory`, figures("megabytes", i), megabytes, 2),
-      [`${name}, ${form} peer: mean density`, ...figures("density", i).map((value) => value.toFixed(3)), "", ""],
+      [
+        `${name}, ${form} peer: mean density`,
+        ...figures("density", i).map((value) => value.toFixed(3)),
+        "",
+        "",
+      ],
     ]);
   });
   printTable(HEADER, rows);
@@ -115,10 +118,12 @@ async function patches(): Promise<void> {
   ];
   const clear = (): void => rmSync(folder, { recursive: true, force: true });
   const rows = [];
-  for (const [name, shift] of [
-    ["Patches on the slide's tiles", 0],
-    ["Patches across its tiles", 100],
-  ] as const) {
+  const cases = [
+    ["On the slide's tiles, which we copy", 0, {}],
+    ["On its tiles, coded again", 0, { quality: 90 }],
+    ["Across its tiles", 100, {}],
+  ] as const;
+  for (const [name, shift, options] of cases) {
     const data = Int32Array.from(grid.flatMap(({ x, y }) => [x + shift, y + shift]));
     await writeAtomically(coords, encodeNpy({ data, shape: [grid.length, 2] }));
     const commands = [
@@ -128,7 +133,7 @@ async function patches(): Promise<void> {
     rows.push(
       row(
         name,
-        compare(commands, null, ROUNDS, clear)("seconds"),
+        compare(commands, options, clear)("seconds"),
         (seconds) => `${(grid.length / seconds).toFixed(0)}/s`,
         3,
       ),

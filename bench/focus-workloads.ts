@@ -3,10 +3,12 @@
 
 import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
+import { tuneHeapForSweeps } from "../src/cli/heap.ts";
 import { range } from "../src/core/groups.ts";
 import { mean, sum } from "../src/core/numbers.ts";
 import { packagePath } from "../src/core/package.ts";
-import type { Finding } from "../src/qc/check.ts";
+import type { Mask } from "../src/core/raster.ts";
+import { countSet } from "../src/imaging/masks.ts";
 import { peakMegabytes } from "./peak-memory.ts";
 
 const built = <Module>(path: string): Promise<Module> =>
@@ -44,24 +46,24 @@ async function quality(): Promise<object> {
     await built<typeof import("../src/sources/image-files.ts")>("sources/image-files.js");
   const { recycling } = await built<typeof import("../src/core/buffers.ts")>("core/buffers.js");
   const image = await readImage(path);
-  const count = (finding: Finding): number => qc.coverageOf(finding).flaggedPixels;
-  const checks: Record<string, () => number> = {
-    "Blur, PIQE": () => count(qc.findBlur(image, { mpp: 0.44 })),
-    "Blur, Roberts": () => count(qc.findBlurByRoberts(image)),
-    "Blur, Laplacian": () => count(qc.findBlurByLaplacian(image)),
-    "Residual, one threshold": () => count(qc.findResidual(image)),
-    "Residual, four limits": () => count(qc.findResidualByLimits(image)),
-    Folds: () => count(qc.findFolds(image, { mpp: 1.76 })),
-    "Tissue mask": () => {
-      const mask = qc.otsuTissueMask(image, 1.76);
-      return count({ examined: mask, flagged: mask });
-    },
+  const checks: Record<string, () => Mask | number> = {
+    "Blur, PIQE": () => qc.findBlur(image, { mpp: 0.44 }).flagged,
+    "Blur, Roberts": () => qc.findBlurByRoberts(image).flagged,
+    "Blur, Laplacian": () => qc.findBlurByLaplacian(image).flagged,
+    "Residual, one threshold": () => qc.findResidual(image).flagged,
+    "Residual, four limits": () => qc.findResidualByLimits(image).flagged,
+    Folds: () => qc.findFolds(image, { mpp: 1.76 }).flagged,
+    "Tissue mask": () => qc.otsuTissueMask(image, 1.76),
     Staining: () => sum(qc.compareStains(qc.dominantStains(image)).differences),
+  };
+  const runOnce = (check: () => Mask | number): [number, number] => {
+    const [seconds, found] = timed(check);
+    return [seconds, typeof found === "number" ? found : countSet(found)];
   };
   return Object.fromEntries(
     Object.entries(checks).flatMap(([name, check]) => {
       // As a study runs them, with the arrays of one tile reused for the next.
-      const rounds = range(input).map(() => timed(() => recycling(check)));
+      const rounds = range(input).map(() => recycling(() => runOnce(check)));
       const [seconds, found] = rounds.sort(([a], [b]) => a - b)[input >> 1];
       return [
         [name, seconds],
@@ -72,9 +74,16 @@ async function quality(): Promise<object> {
 }
 
 async function patches(): Promise<object> {
+  // As the command does.
+  tuneHeapForSweeps();
   const { writePatchFiles } = await built<typeof import("../src/index.ts")>("index.js");
   const started = cpuSeconds();
-  const { failures } = await writePatchFiles([path], folder, { coords, workers: 1, mpp: 0.5 });
+  const { failures } = await writePatchFiles([path], folder, {
+    coords,
+    workers: 1,
+    mpp: 0.5,
+    ...input,
+  });
   if (failures.length > 0) throw new Error(failures[0].error);
   return { seconds: cpuSeconds() - started };
 }

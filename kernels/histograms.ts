@@ -25,7 +25,14 @@ export function findRange(values: usize, count: i32, target: usize): void {
 }
 
 /** Counts the floats in bins from `lowest`, which no value may lie below, up to bin `last`. */
-export function countBins(values: usize, count: i32, lowest: f64, binsPerUnit: f64, last: i32, counts: usize): void {
+export function countBins(
+  values: usize,
+  count: i32,
+  lowest: f64,
+  binsPerUnit: f64,
+  last: i32,
+  counts: usize,
+): void {
   for (const end = values + 4 * count; values < end; values += 4) {
     const place = (<f64>load<f32>(values) - lowest) * binsPerUnit;
     const at = counts + 4 * <usize>min<u32>(<u32>last, <u32>(<i32>place));

@@ -71,7 +71,8 @@ export function collectBetween(
     zeros = i32x4.sub(zeros, f32x4.eq(own, f32x4.splat(0)));
     below = i32x4.sub(below, isBelow);
     let hits = i32x4.bitmask(v128.andnot(f32x4.le(own, high), isBelow));
-    for (; hits !== 0; hits &= hits - 1, end += 4) store<i32>(end, bitsOf(source + 4 * ctz(hits), centre));
+    for (; hits !== 0; hits &= hits - 1, end += 4)
+      store<i32>(end, bitsOf(source + 4 * ctz(hits), centre));
   }
   v128.store(counts, zeros);
   v128.store(counts, below, 16);

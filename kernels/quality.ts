@@ -8,7 +8,13 @@ function vectorAt(rgb: usize, tables: usize): v128 {
 }
 
 /** Sets the pixels in which any of the four floats reaches its own of `limits`. */
-export function reachLimits(rgb: usize, count: i32, tables: usize, limits: usize, target: usize): void {
+export function reachLimits(
+  rgb: usize,
+  count: i32,
+  tables: usize,
+  limits: usize,
+  target: usize,
+): void {
   const least = v128.load(limits);
   for (const end = target + count; target < end; rgb += 3, target++)
     store<u8>(target, <u8>v128.any_true(f32x4.ge(vectorAt(rgb, tables), least)));

@@ -12,7 +12,10 @@ const TUMOUR_GROUPS: readonly string[] = ["Tumor", "_0", "_1"];
 const OUTLINES = z
   .array(
     z.object({
-      name: z.string().optional(),
+      name: z
+        .string()
+        .nullish()
+        .transform((name) => name ?? undefined),
       vertices: z.array(z.tuple([z.number(), z.number()])).min(1),
     }),
   )

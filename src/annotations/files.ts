@@ -87,7 +87,8 @@ export function parseAnnotations(
   text: string,
   { origin = [0, 0], exclude }: AnnotationOptions = {},
 ): AnnotationFile {
-  const { format, annotations } = parseByContent(name, text);
+  // An accent can be typed in two ways, which must not make two classes.
+  const { format, annotations } = parseByContent(name, text.normalize());
   const excluded = exclude ?? (format === "asap" ? EXCLUDING_GROUPS : []);
   const marked = annotations.map((one) =>
     one.label !== undefined && !one.isExclusion && excluded.includes(one.label)

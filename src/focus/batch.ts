@@ -113,6 +113,12 @@ async function mapFile(
   });
 }
 
+export function checkBatchOptions(options: FocusBatchOptions): void {
+  for (const name of ["workers", "batchSize", "mapSide", "tileSide"] as const)
+    checkInteger(name, options[name] ?? 1, 1);
+  checkShare("alpha", options.alpha ?? 0);
+}
+
 /** Starting threads takes longer than mapping one image. */
 async function isOneImage(locations: readonly string[], settings: FocusSettings): Promise<boolean> {
   if (locations.length !== 1) return locations.length === 0;
@@ -127,9 +133,7 @@ export async function mapFocus(
   options: FocusBatchOptions = {},
 ): Promise<FocusBatch> {
   const settings = resolveFocusOptions(options);
-  for (const name of ["workers", "batchSize", "mapSide", "tileSide"] as const)
-    checkInteger(name, options[name] ?? 1, 1);
-  checkShare("alpha", options.alpha ?? 0);
+  checkBatchOptions(options);
   const files = withUniqueNames(locations);
   const outcomes = new Map<NamedFile, FileFailure | [MappedFile, FocusMap | undefined]>();
   const underWay = new Map<NamedFile, number>();

@@ -1,7 +1,7 @@
 // A kernel density estimate of the pixels with the strongest responses.
 
-import { allocateFloats } from "../core/huge-pages.ts";
 import { range } from "../core/groups.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { withKernels } from "../core/kernels.ts";
 import { sum } from "../core/numbers.ts";
 import type { Plane } from "../core/raster.ts";

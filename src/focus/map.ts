@@ -1,5 +1,5 @@
-import { allocateFloats } from "../core/huge-pages.ts";
 import { areaOf } from "../core/geometry.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { lazy } from "../core/lazy.ts";
 import type { Plane } from "../core/raster.ts";
 import { estimateDensity, type FocusDensity } from "./density.ts";

@@ -1,9 +1,9 @@
 // The ring-difference filter (Surh et al., 2017): fine detail sets a disc apart from the ring round it.
 
-import { allocateFloats } from "../core/huge-pages.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, type Size } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
+import { allocateFloats } from "../core/huge-pages.ts";
 import { withKernels } from "../core/kernels.ts";
 import { sum } from "../core/numbers.ts";
 import type { Plane, Raster, Samples } from "../core/raster.ts";

@@ -12,14 +12,26 @@ export function valuesUnder(plane: Plane, mask: Mask): Float32Array {
   checkSameSize(plane, mask);
   return withKernels((kernels, scratch) => {
     const values = scratch.put(plane.data);
-    return scratch.take(Float32Array, values, kernels.keepUnder(values, scratch.put(mask.data), mask.data.length));
+    return scratch.take(
+      Float32Array,
+      values,
+      kernels.keepUnder(values, scratch.put(mask.data), mask.data.length),
+    );
   });
 }
 
 /** The values' range, and their counts in bins that span it. */
-function histogramOf(values: Float32Array): { lowest: number; highest: number; counts: Uint32Array } {
+function histogramOf(values: Float32Array): {
+  lowest: number;
+  highest: number;
+  counts: Uint32Array;
+} {
   return withKernels((kernels, scratch) => {
-    const [source, range, counts] = [scratch.put(values), scratch.reserve(32), scratch.zeroed(4 * BINS)];
+    const [source, range, counts] = [
+      scratch.put(values),
+      scratch.reserve(32),
+      scratch.zeroed(4 * BINS),
+    ];
     kernels.findRange(source, values.length, range);
     const ends = scratch.view(Float32Array, range, 8);
     const [lowest, highest] = [Math.min(...ends.subarray(0, 4)), Math.max(...ends.subarray(4))];
@@ -36,7 +48,10 @@ function bestSplit(
   const { lowest, highest, counts } = histogramOf(values);
   if (lowest === highest) return lowest;
   const binsPerUnit = BINS / (highest - lowest);
-  const scores = scoreSplits(Float64Array.from(counts, (count) => count / values.length)).subarray(0, BINS - 1);
+  const scores = scoreSplits(Float64Array.from(counts, (count) => count / values.length)).subarray(
+    0,
+    BINS - 1,
+  );
   return lowest + (scores.indexOf(Math.max(...scores)) + 0.5) / binsPerUnit;
 }
 

@@ -18,8 +18,9 @@ export async function readCentreList(location: string): Promise<ListedCentre[]> 
   const { name, rows } = await readTable(location, ["slide", "x", "y"], { isRow });
   return rows.map((row) => {
     const [slide, x, y] = [row.text("slide"), row.number("x"), row.number("y")];
-    if (slide !== "" && Number.isFinite(x + y)) return { slide, centre: [x, y] };
-    const message = `${name}, line ${row.line}: the slide, x or y is missing. Give all three.`;
+    if (slide !== "" && Number.isInteger(x) && Number.isInteger(y))
+      return { slide, centre: [x, y] };
+    const message = `${name}, line ${row.line}: expected a slide and two whole numbers, such as Tumor_001,1200,3400.`;
     throw new HistoloomError("corrupt", message);
   });
 }

@@ -12,7 +12,7 @@ import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { type PatchFilter, passes } from "./filters.ts";
-import { type Patch, readPatch } from "./grid.ts";
+import { type Patch, readPatch, readStoredPatch } from "./grid.ts";
 
 /** In CIELAB. */
 export interface LabTarget {
@@ -26,7 +26,10 @@ const LEAST_DEVIATION = 0.5;
 export interface PatchEncoding {
   /** `raw` gives the RGB samples themselves. */
   readonly format: "jpeg" | "png" | "raw";
-  /** For JPEG, whose colour is stored at half the resolution. Default 90. */
+  /**
+   * For JPEG, whose colour is stored at half the resolution. Without one it is 90, and a patch that
+   * is one of the slide's own JPEG tiles is copied, which loses nothing.
+   */
   readonly quality?: number;
   readonly filter?: PatchFilter;
   /** The colours that each patch is given, once it has passed the filter. */
@@ -74,12 +77,23 @@ async function encode(
   return mpp ? withJpegDensity(jpeg, mpp) : jpeg;
 }
 
+/** A tile with Adobe's marker may hold RGB, which a JFIF segment would contradict. */
+function withScale(tile: Uint8Array, mpp: number | undefined): Uint8Array {
+  const jpeg = Buffer.from(tile.buffer, tile.byteOffset, tile.length);
+  return mpp && !jpeg.includes("Adobe") ? withJpegDensity(jpeg, mpp) : jpeg;
+}
+
 async function cut(slide: Slide, { patches, encoding }: CutTask): Promise<Cuts> {
+  const { format, quality, filter, normalise } = encoding;
+  const mayCopy = format === "jpeg" && (quality ?? filter ?? normalise) === undefined;
   const cuts: Promise<Cuts[number]>[] = [];
   // sharp encodes on threads of its own, so the next patch is read meanwhile.
   for (const patch of patches) {
     const mpp = slide.mpp && (slide.mpp * patch.width) / patch.size.width;
-    const encoded = encode(await readPatch(slide, patch), mpp, encoding);
+    const stored = mayCopy ? await readStoredPatch(slide, patch) : undefined;
+    const encoded = stored
+      ? Promise.resolve(withScale(stored, mpp))
+      : encode(await readPatch(slide, patch), mpp, encoding);
     encoded.catch(() => {});
     cuts.push(encoded);
   }

@@ -37,7 +37,7 @@ export interface PatchFileOptions extends PatchRunOptions, PatchAnnotations {
   readonly mask?: string;
   /** Patches that were planned elsewhere, as `.h5`, `.npy` or `.npz`, or a folder of them. */
   readonly coords?: string;
-  /** Default `jpeg`, at a quality of 90. */
+  /** Default `jpeg`. Without a quality, it is 90, or the slide's own tiles where they are the patches. */
   readonly format?: "jpeg" | "png";
   readonly quality?: number;
   /** The share of a patch that one class must cover to be its label. Default 0.5. */
@@ -105,11 +105,11 @@ export async function writePatchFiles(
   options: PatchFileOptions = {},
 ): Promise<PatchRun> {
   const { patchMpp: mpp = 0.5, patchSize: size = 256, patchStep: step, minTissue = 0.25 } = options;
-  const { format = "jpeg", quality = 90, minLabel = 0.5, annotations, labelledOnly } = options;
+  const { format = "jpeg", quality, minLabel = 0.5, annotations, labelledOnly } = options;
   const grid = { mpp, size, step, minTissue };
   checkPatchOptions(grid);
   checkChoice("The format", format, ["jpeg", "png"]);
-  checkInteger("The quality", quality, 1, 100);
+  checkInteger("The quality", quality ?? 1, 1, 100);
   checkShare("The least share of a label", minLabel);
   if (labelledOnly && annotations === undefined)
     throw new HistoloomError(

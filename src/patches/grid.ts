@@ -1,7 +1,8 @@
 // The one grid that every layout of patches is planned on.
 
-import { boundsOf, expand, intersect, type Rect, type Size } from "../core/geometry.ts";
+import { areaOf, boundsOf, expand, intersect, type Rect, type Size } from "../core/geometry.ts";
 import type { RgbImage } from "../core/raster.ts";
+import type { Level } from "../sources/levels.ts";
 import type { Slide } from "../sources/slide.ts";
 
 /** A rectangle in level-0 pixels, and the size that it is read at. */
@@ -57,11 +58,32 @@ export function* patchesOnGrid(grid: PatchGrid): Generator<GridPatch> {
   }
 }
 
+/** The stored level that has a patch's scale, if any does, and the patch in its pixels. */
+function onLevel(slide: Slide, { x, y, width, size }: Patch): [Level, Rect] | undefined {
+  const level = slide.levels.find(({ scaleX }) => Math.abs(size.width * scaleX - width) <= 0.5);
+  return (
+    level && [level, { ...size, x: Math.round(x / level.scaleX), y: Math.round(y / level.scaleY) }]
+  );
+}
+
 /** A patch that is wanted at the scale of a stored level gets that level's own pixels. */
 export function readPatch(slide: Slide, patch: Patch): Promise<RgbImage> {
-  const { x, y, width, size } = patch;
-  const level = slide.levels.find(({ scaleX }) => Math.abs(size.width * scaleX - width) <= 0.5);
-  if (level === undefined) return slide.readResized(patch, size, { rgb: true });
-  const corner = { x: Math.round(x / level.scaleX), y: Math.round(y / level.scaleY) };
-  return slide.readLevel(level.index, { ...boundsOf(size), ...corner }, { rgb: true });
+  const [level, rect] = onLevel(slide, patch) ?? [];
+  return level && rect
+    ? slide.readLevel(level.index, rect, { rgb: true })
+    : slide.readResized(patch, patch.size, { rgb: true });
+}
+
+/** The slide's own JPEG tile, where a patch is exactly one that lies within the slide. */
+export async function readStoredPatch(slide: Slide, patch: Patch): Promise<Uint8Array | undefined> {
+  const [level, rect] = onLevel(slide, patch) ?? [];
+  if (!level || !rect || slide.channels !== 3) return undefined;
+  const [column, row] = [rect.x / level.tileWidth, rect.y / level.tileHeight];
+  const isTile =
+    rect.width === level.tileWidth &&
+    rect.height === level.tileHeight &&
+    Number.isInteger(column) &&
+    Number.isInteger(row);
+  const isInside = areaOf(intersect(rect, boundsOf(level))) === areaOf(rect);
+  return isTile && isInside ? slide.readStoredJpeg({ level: level.index, column, row }) : undefined;
 }

@@ -64,12 +64,16 @@ export function forEachSlide<File extends NamedFile>(
       options.signal?.throwIfAborted();
       const { location, name } = file;
       const warnings: string[] = [];
-      const report = (own: number): void =>
+      let furthest = 0;
+      // A layout may go over a slide several times.
+      const report = (own: number): void => {
+        furthest = Math.max(furthest, own);
         options.onProgress?.({
           slidesDone,
           slidesTotal: files.length,
-          share: (slidesDone + own) / files.length,
+          share: (slidesDone + furthest) / files.length,
         });
+      };
       const extract: SlideWork["extract"] = (patches, encoding) =>
         extractor(location, patches, encoding, report);
       const warn = (warning: string): void => void warnings.push(warning);

@@ -1,15 +1,15 @@
 // Ink, dust and debris have colours that the two stains cannot add up to.
 
 import { checkInteger } from "../core/checks.ts";
+import { withKernels } from "../core/kernels.ts";
 import { checkRgb, type Mask, type RgbImage } from "../core/raster.ts";
 import { anyChannelAtMost } from "../imaging/colour.ts";
 import { keepMarked, removeSmall } from "../imaging/components.ts";
 import { union } from "../imaging/masks.ts";
 import { disc, erode } from "../imaging/morphology.ts";
-import { withKernels } from "../core/kernels.ts";
-import { pixelTables } from "./pixel-tables.ts";
 import { channelWeights } from "../imaging/stains.ts";
 import { type Finding, findingWithin } from "./check.ts";
+import { pixelTables } from "./pixel-tables.ts";
 import { densityOf, matrixOf, type StainConversion } from "./separation.ts";
 
 interface CommonOptions {
@@ -63,7 +63,11 @@ function findingOf(image: RgbImage, candidates: Mask, minArea: number = 150): Fi
 }
 
 /** The pixels that pass any of up to four tests, in one pass. */
-function passing({ data, width, height }: RgbImage, staining: StainConversion, tests: readonly Test[]): Mask {
+function passing(
+  { data, width, height }: RgbImage,
+  staining: StainConversion,
+  tests: readonly Test[],
+): Mask {
   const weights = tests.map(([stain]) => channelWeights(matrixOf(staining), stain));
   const tables = pixelTables((channel, level) => {
     const density = densityOf(level);
@@ -72,7 +76,13 @@ function passing({ data, width, height }: RgbImage, staining: StainConversion, t
   const limits = new Float32Array(4).map((_, i) => tests[i]?.[2] ?? Infinity);
   return withKernels((kernels, scratch) => {
     const target = scratch.reserve(width * height);
-    kernels.reachLimits(scratch.put(data), width * height, scratch.put(tables), scratch.put(limits), target);
+    kernels.reachLimits(
+      scratch.put(data),
+      width * height,
+      scratch.put(tables),
+      scratch.put(limits),
+      target,
+    );
     return { data: scratch.take(Uint8Array, target, width * height), width, height };
   });
 }
@@ -95,7 +105,11 @@ export function findResidualByLimits(image: RgbImage, options: ResidualLimitOpti
   const tests = NEGATIVE_LIMITS.map((name, stain): Test => [stain, -1, limits[name]]);
   tests.push([RESIDUAL_STAIN, 1, limits.c3Positive]);
   if (suppress === undefined) return findingOf(image, passing(image, staining, tests), minArea);
-  const suspect = passing(image, staining, tests.splice(NEGATIVE_LIMITS.indexOf(suppress.limit), 1));
+  const suspect = passing(
+    image,
+    staining,
+    tests.splice(NEGATIVE_LIMITS.indexOf(suppress.limit), 1),
+  );
   const wide = keepMarked(suspect, erode(suspect, disc(suppress.radius)));
   return findingOf(image, union(wide, passing(image, staining, tests)), minArea);
 }

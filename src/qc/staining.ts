@@ -2,10 +2,10 @@
 // compared with those of the standard ones.
 
 import { EigenvalueDecomposition } from "ml-matrix";
+import { checkChoice } from "../core/checks.ts";
 import { areaOf } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
 import { dot } from "../core/numbers.ts";
-import { checkChoice } from "../core/checks.ts";
 import { checkRgb, type Rgb, type RgbImage } from "../core/raster.ts";
 import {
   COLOUR_DIFFERENCES,
@@ -14,8 +14,8 @@ import {
 } from "../imaging/colour-difference.ts";
 import { percentilesOf } from "../imaging/percentiles.ts";
 import { triple, unitVector } from "../imaging/stains.ts";
-import { pixelTables } from "./pixel-tables.ts";
 import { quantilesOf } from "../stats/quartiles.ts";
+import { pixelTables } from "./pixel-tables.ts";
 import { matrixOf, type StainConversion } from "./separation.ts";
 
 /** Unit vectors of optical density. The first absorbs more red, as haematoxylin does. */
@@ -69,9 +69,11 @@ function mainPlane({ data }: RgbImage, tables: Float32Array): [Rgb, Rgb] | undef
   });
   const [r, g, b, count, rr, gg, bb, , rg, gb, br] = totals;
   if (count < 3) return undefined;
-  const scatter = [[rr, rg, br], [rg, gg, gb], [br, gb, bb]].map((row, i) =>
-    row.map((product, j) => product - (totals[i] * totals[j]) / count),
-  );
+  const scatter = [
+    [rr, rg, br],
+    [rg, gg, gb],
+    [br, gb, bb],
+  ].map((row, i) => row.map((product, j) => product - (totals[i] * totals[j]) / count));
   const vectors = new EigenvalueDecomposition(scatter, { assumeSymmetric: true }).eigenvectorMatrix;
   // Pointing at the data keeps their angles away from the jump at ±π.
   const sign = dot(vectors.getColumn(2), [r, g, b]) < 0 ? -1 : 1;
@@ -93,7 +95,12 @@ export function dominantStains(
   if (plane === undefined) return [NO_STAIN, NO_STAIN];
   const turns = withKernels((kernels, scratch) => {
     const target = scratch.reserve(4 * areaOf(image));
-    kernels.measureTurns(scratch.put(image.data), areaOf(image), scratch.put(tablesAlong(plane)), target);
+    kernels.measureTurns(
+      scratch.put(image.data),
+      areaOf(image),
+      scratch.put(tablesAlong(plane)),
+      target,
+    );
     return scratch.take(Float32Array, target, areaOf(image));
   });
   const [a, b] = percentilesOf(turns, [alpha, 100 - alpha], { positiveOnly: true }).map((turn) =>

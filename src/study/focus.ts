@@ -3,7 +3,12 @@
 import { boundsOf } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
 import type { Mask, Plane } from "../core/raster.ts";
-import type { FocusBatch, FocusBatchOptions, MappedFile } from "../focus/batch.ts";
+import {
+  checkBatchOptions,
+  type FocusBatch,
+  type FocusBatchOptions,
+  type MappedFile,
+} from "../focus/batch.ts";
 import { resolveFocusOptions } from "../focus/options.ts";
 import { densityPicture, JET } from "../focus/pictures.ts";
 import { outputOf, saveSlideFocus } from "../focus/save.ts";
@@ -44,6 +49,7 @@ export async function mapStudyFocus(
   path: string,
   options: FocusBatchOptions = {},
 ): Promise<Omit<FocusBatch, "results">> {
+  checkBatchOptions(options);
   const [study, settings] = [await requireStudy(path), resolveFocusOptions(options)];
   const done = new Set(
     (await study.readRows()).flatMap((row) => (row.status === "done" ? row.slide_id : [])),

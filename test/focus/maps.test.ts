@@ -180,9 +180,17 @@ test("percentiles of millions are exact too, where a sample guides the search an
   const count = 2 ** 21 + 5;
   const ramp = new Float32Array(count).map((_, i) => Math.max(0, ((i * 7919) % count) - 1000));
   const positive = count - 1001;
-  expect(percentilesOf(ramp, [0, 50, 99.5, 100], { positiveOnly: true })).toEqual([0, 0.5, 0.995, 1].map((share) => expect.closeTo(1 + share * (positive - 1), 6)));
+  expect(percentilesOf(ramp, [0, 50, 99.5, 100], { positiveOnly: true })).toEqual(
+    [0, 0.5, 0.995, 1].map((share) => expect.closeTo(1 + share * (positive - 1), 6)),
+  );
   expect(percentilesOf(ramp, [25])).toEqual([(count - 1) / 4 - 1000]);
-  expect(percentilesOf(ramp.map((value) => value % 3), [50, 99], { centre: 2 })).toEqual([1, 2]);
+  expect(
+    percentilesOf(
+      ramp.map((value) => value % 3),
+      [50, 99],
+      { centre: 2 },
+    ),
+  ).toEqual([1, 2]);
 });
 
 test("a flat image gives zero, whatever its kind and the options", () => {

@@ -20,7 +20,7 @@ import {
 } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
-import { buildTiff, rawPage, resolution } from "../support/tiff.ts";
+import { buildTiff, jpegPage, rawPage, resolution } from "../support/tiff.ts";
 
 const temp = temporaryFolder();
 const slide = temp("slides", "a_1.tif");
@@ -160,6 +160,41 @@ test("a mask or coordinates from elsewhere choose the patches, and an earlier ru
     coords: temp.write("far.npy", encodeNpy({ data: Int32Array.of(900, 0), shape: [1, 2] })),
   });
   expect(failures[0].error).toContain("belong together");
+});
+
+test("a patch that is one of the slide's JPEG tiles is copied without loss, unless a quality is given", async () => {
+  const tiled = temp.write(
+    "tiled.tif",
+    buildTiff([
+      await jpegPage(crop(image, { x: 0, y: 0, width: 80, height: 32 }), 32, resolution(0.5)),
+    ]),
+  );
+  const coords = temp.write(
+    "tiles.npy",
+    encodeNpy({ data: Int32Array.of(32, 0, 64, 0), shape: [2, 2] }),
+  );
+  const gapsAt = async (quality) => {
+    await patches.writePatchFiles([tiled], temp("copied"), {
+      ...ONE,
+      coords,
+      patchSize: 32,
+      quality,
+    });
+    const [whole, edge] = await Promise.all(
+      [32, 64].map((x) => readRgb(temp("copied", "tiled", `tiled_${x}_0.jpg`))),
+    );
+    return [
+      largestDifference(
+        whole.data,
+        crop(await readRgb(tiled), { x: 32, y: 0, width: 32, height: 32 }).data,
+      ) > 0,
+      edge.data.at(-1),
+    ];
+  };
+  expect([await gapsAt(), await gapsAt(60)]).toEqual([
+    [false, 255],
+    [true, 255],
+  ]);
 });
 
 test("a grid keeps an exactly fitting cell, and drops those off the mask or on glass", async () => {

@@ -42,7 +42,12 @@ function addExtract(patches: Command): void {
       ).conflicts("mask"),
     )
     .addOption(new Option("--format <kind>", "(default: jpeg)").choices(["jpeg", "png"]))
-    .addOption(numberOption("--quality <1-100>", "of JPEG (default: 90)"))
+    .addOption(
+      numberOption(
+        "--quality <1-100>",
+        "of JPEG (default: 90, or the slide's own tiles where they fit)",
+      ),
+    )
     .option("--annotations <path>", "a file, or a folder of files named after the slides")
     .addOption(
       numberOption(

@@ -5,7 +5,9 @@ import { lazy } from "../../core/lazy.ts";
 import type { RgbImage } from "../../core/raster.ts";
 import { encodeImage } from "../images.ts";
 
-const loadTurbo = lazy(async () => (await import("@julusian/jpeg-turbo").catch(() => undefined))?.default);
+const loadTurbo = lazy(
+  async () => (await import("@julusian/jpeg-turbo").catch(() => undefined))?.default,
+);
 
 let room = Buffer.alloc(0);
 
@@ -15,6 +17,9 @@ export async function encodeSmallJpeg(image: RgbImage, quality: number): Promise
   if (!turbo) return encodeImage(image, "jpeg", { quality, subsample: true });
   const { data, width, height } = image;
   const options = { width, height, quality, format: turbo.FORMAT_RGB, subsampling: turbo.SAMP_420 };
-  if (room.length < turbo.bufferSize(options)) room = Buffer.allocUnsafeSlow(turbo.bufferSize(options));
-  return Buffer.from(turbo.compressSync(Buffer.from(data.buffer, data.byteOffset, data.length), room, options));
+  if (room.length < turbo.bufferSize(options))
+    room = Buffer.allocUnsafeSlow(turbo.bufferSize(options));
+  return Buffer.from(
+    turbo.compressSync(Buffer.from(data.buffer, data.byteOffset, data.length), room, options),
+  );
 }
