@@ -1,9 +1,10 @@
 // The one grid that every layout of patches is planned on.
 
-import { areaOf, boundsOf, expand, intersect, type Rect, type Size } from "../core/geometry.ts";
+import { expand, intersect, type Rect, type Size } from "../core/geometry.ts";
 import type { RgbImage } from "../core/raster.ts";
 import type { Level } from "../sources/levels.ts";
 import type { Slide } from "../sources/slide.ts";
+import { storedJpegAt } from "../sources/viewer-tiles.ts";
 
 /** A rectangle in level-0 pixels, and the size that it is read at. */
 export interface Patch extends Rect {
@@ -77,13 +78,7 @@ export function readPatch(slide: Slide, patch: Patch): Promise<RgbImage> {
 /** The slide's own JPEG tile, where a patch is exactly one that lies within the slide. */
 export async function readStoredPatch(slide: Slide, patch: Patch): Promise<Uint8Array | undefined> {
   const [level, rect] = onLevel(slide, patch) ?? [];
-  if (!level || !rect || slide.channels !== 3) return undefined;
-  const [column, row] = [rect.x / level.tileWidth, rect.y / level.tileHeight];
-  const isTile =
-    rect.width === level.tileWidth &&
-    rect.height === level.tileHeight &&
-    Number.isInteger(column) &&
-    Number.isInteger(row);
-  const isInside = areaOf(intersect(rect, boundsOf(level))) === areaOf(rect);
-  return isTile && isInside ? slide.readStoredJpeg({ level: level.index, column, row }) : undefined;
+  return level && rect && slide.channels === 3
+    ? storedJpegAt(slide, level.scaleX, rect)
+    : undefined;
 }

@@ -234,7 +234,11 @@ describeWith(["../shared"], "real slides", () => {
     const alone = await openCatalogue(temp("real", items[0].path), { data: temp("alone") });
     onTestFinished(() => alone.close());
     const beside = ["dicom-boxes/boxes_0.dcm", "dicom-boxes/boxes_1.dcm", items[1].path];
-    expect(beside.map((path) => alone.fence.allows(temp("real", path)))).toEqual([true, true, false]);
+    expect(beside.map((path) => alone.fence.allows(temp("real", path)))).toEqual([
+      true,
+      true,
+      false,
+    ]);
   });
 });
 
