@@ -45,17 +45,19 @@ async function memoryAttention({ folder, training, test }: Trial): Promise<numbe
     "test-data": await writePatchFolders(join(folder, "patches-test"), test),
     "vali-split": 0.1,
     encoder: "light",
-    "decoder-width": 0.5,
+    arch: "fpn",
+    "decoder-width": 0.125,
     "patch-size": PATCH,
     normalize: true,
     augment: true,
-    "draw-patches-per-class": 16,
+    "draw-patches-per-class": 40,
+    "patch-sampling": "over",
     optimizer: "adamw",
     "learning-rate": 0.002,
     "adjust-lr": true,
-    "lr-gamma": 0.8,
+    "lr-gamma": 0.7,
     "batch-size": 16,
-    epochs: 8,
+    epochs: 6,
     "evaluate-every": 0,
     "k-neighbours": 2,
     "embedding-dim": 64,
@@ -86,8 +88,8 @@ async function hookNet({ folder, training, test }: Trial): Promise<number[]> {
     padding: "same",
     learning_rate: 0.002,
     batch_size: 8,
-    epochs: 10,
-    steps: 60,
+    epochs: 6,
+    steps: 50,
   };
   const tested = await writeSlides(join(folder, "slides-test"), test);
   return twins(async (isOn) => {
@@ -142,7 +144,7 @@ async function compare(data: string, trial: Trial, leastGains?: readonly number[
 }
 
 export function contextOnIslands(): Promise<void> {
-  const scenes = range(12).map((i) => drawIslands(`islands-${i}`, 3, 2));
+  const scenes = range(10).map((i) => drawIslands(`islands-${i}`, 2, 2));
   const trial = {
     folder: freshFolder("context-islands"),
     training: scenes.slice(3),

@@ -67,7 +67,7 @@ export async function regressor(): Promise<void> {
     cnn: "light",
     inputSize: SIDE,
     batchSize: 16,
-    epochs: 15,
+    epochs: 12,
     threads: 1,
   });
   const [r2, kappa] = [report.test.r2, report.test_norm.kappa_score] as number[];

@@ -7,11 +7,12 @@ import type { Tensor } from "../core/tensor.ts";
 import { writeTorchTensors } from "../formats/torch/write.ts";
 import type { Value } from "../nn/graph.ts";
 import { crossEntropy, meanAbsoluteError, meanSquaredError } from "../nn/losses.ts";
+import { muon } from "../nn/muon.ts";
 import { weightsOf } from "../nn/network.ts";
 import { add, mul } from "../nn/ops/arithmetic.ts";
 import { flatten, split } from "../nn/ops/shapes.ts";
-import { adam, sgd } from "../nn/optimisers.ts";
-import { stepDecay } from "../nn/schedules.ts";
+import { adam, type Optimiser, sgd } from "../nn/optimisers.ts";
+import { cosineDecay, stepDecay, warmUp } from "../nn/schedules.ts";
 import type { DataSource } from "../nn/training/loader.ts";
 import type { TrainingControls } from "../nn/training/options.ts";
 import type { Task } from "../nn/training/step.ts";
@@ -26,7 +27,8 @@ export interface Recipe {
   readonly epochs: number;
   readonly batchSize: number;
   readonly lr: number;
-  readonly optimizer: "adam" | "sgd";
+  /** `muon`, on a cosine schedule, is quickest from random weights. */
+  readonly optimizer: "adam" | "sgd" | "muon";
   /** Of a regressor. */
   readonly lossFunction: "l1loss" | "mseloss";
   readonly seed: number;
@@ -36,7 +38,19 @@ export interface Recipe {
 }
 
 const REGRESSOR_PATIENCE = 5;
+const WARM_UP_STEPS = 20;
 const DECAY = { epochs: 5, factor: 0.1 };
+
+function optimiserOf(
+  { task }: NetworkCard,
+  { lr, optimizer }: Pick<Recipe, "lr" | "optimizer">,
+  stepsPerEpoch: number,
+): Optimiser {
+  if (optimizer === "muon") return muon({ rate: warmUp(WARM_UP_STEPS, cosineDecay(lr)) });
+  const rate =
+    task === "regressor" ? lr : stepDecay(lr, DECAY.epochs * stepsPerEpoch, DECAY.factor);
+  return optimizer === "sgd" ? sgd({ rate, momentum: 0.9, nesterov: true }) : adam({ rate });
+}
 
 export function patchTask(
   card: NetworkCard,
@@ -44,12 +58,7 @@ export function patchTask(
   stepsPerEpoch: number,
 ): Task {
   const names = range(card.branches).map((branch) => `images${branch}`);
-  const rate =
-    card.task === "regressor"
-      ? recipe.lr
-      : stepDecay(recipe.lr, DECAY.epochs * stepsPerEpoch, DECAY.factor);
-  const optimiser =
-    recipe.optimizer === "sgd" ? sgd({ rate, momentum: 0.9, nesterov: true }) : adam({ rate });
+  const optimiser = optimiserOf(card, recipe, stepsPerEpoch);
   const errorOf = (output: Value, truth: Value): Value => {
     if (card.task === "classifier") return crossEntropy(output, flatten(truth, 0));
     return (recipe.lossFunction === "mseloss" ? meanSquaredError : meanAbsoluteError)(

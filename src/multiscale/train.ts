@@ -108,8 +108,8 @@ function recipeOf(options: PatchTrainOptions): Recipe {
   const {
     epochs = 10,
     batchSize = options.regressor ? 512 : 64,
-    lr = 0.001,
-    optimizer = "adam",
+    optimizer = options.cnn === "light" ? "muon" : "adam",
+    lr = optimizer === "muon" ? 0.01 : 0.001,
     lossFunction = "l1loss",
     seed = 0,
     maxMinutes,
@@ -118,7 +118,7 @@ function recipeOf(options: PatchTrainOptions): Recipe {
   checkInteger("epochs", epochs, 1);
   checkInteger("batchSize", batchSize, 1);
   checkPositive("lr", lr);
-  checkChoice("optimizer", optimizer, ["adam", "sgd"]);
+  checkChoice("optimizer", optimizer, ["adam", "sgd", "muon"]);
   checkChoice("lossFunction", lossFunction, ["l1loss", "mseloss"]);
   return { epochs, batchSize, lr, optimizer, lossFunction, seed, maxMinutes, weights };
 }

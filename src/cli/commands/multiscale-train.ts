@@ -135,8 +135,14 @@ export function addMultiscaleTrain(multiscale: Command): void {
     )
     .addOption(numberOption("-e, --epochs <n>", "(default: 10)"))
     .addOption(numberOption("-b, --batch-size <n>", "(default: 64, or 512 for a regressor)"))
-    .addOption(numberOption("--lr <rate>", "(default: 0.001)"))
-    .addOption(new Option("--optimizer <name>", "(default: adam)").choices(["adam", "sgd"]))
+    .addOption(numberOption("--lr <rate>", "(default: 0.001, or 0.01 for muon)"))
+    .addOption(
+      new Option("--optimizer <name>", "(default: adam, or muon for light)").choices([
+        "adam",
+        "sgd",
+        "muon",
+      ]),
+    )
     .addOption(
       new Option("--loss-function <name>", "of a regressor (default: l1loss)").choices([
         "l1loss",

@@ -16,6 +16,7 @@ import { invalidSetting, type SettingsSource } from "../settings.ts";
 import { type Cohort, type PatchSlide, positionsOf, readCohort } from "./cohort.ts";
 import { type Config, networkSpecOf, readConfig } from "./config.ts";
 import type { PatchModel } from "./inference.ts";
+import { PatchReader } from "./patch-reader.ts";
 import { type Figures, reportSlides, rounded } from "./report.ts";
 import { type Split, splitsOf } from "./sampling.ts";
 import { trainFold } from "./train-fold.ts";
@@ -134,13 +135,12 @@ async function runFold(
     ? reloaded.card
     : { ...CARD_FORMAT, network: networkSpecOf(config), classes: cohort.classes, ...cohort.scale };
   const { device, threads, signal } = controls;
-  const reading = {
+  const reader = new PatchReader({
     side: card.network.side,
     positions: positionsOf(config, card.classes),
     classes: card.classes.length,
-    withFractions: config["helper-loss"],
-  };
-  const model = { card, reading, batchSize: config["val-batch-size"], device, threads, signal };
+  });
+  const model = { card, reader, batchSize: config["val-batch-size"], device, threads, signal };
   const log: Record<string, unknown> = {};
   let weights = reloaded ? reloaded.weights : undefined;
   if (!weights) {

@@ -17,13 +17,13 @@ import { type EncoderDecoderSpec, encoderDecoder } from "../networks/encoder-dec
 import { placesOf } from "../networks/memory-attention.ts";
 import { batchSizeFor, pixelsSpec, planar, stackPixels } from "../pixels.ts";
 import type { Patch, PatchSlide } from "./cohort.ts";
-import { type Reading, readPixels, readPositions } from "./dataset.ts";
 import { Mosaic } from "./mosaic.ts";
+import type { PatchReader } from "./patch-reader.ts";
 
 export interface PatchModel extends DeviceOptions {
   readonly card: ModelCard<EncoderDecoderSpec>;
   readonly weights: Weights;
-  readonly reading: Reading;
+  readonly reader: PatchReader;
   /** The most patches to run at once. */
   readonly batchSize: number;
   readonly signal?: AbortSignal;
@@ -59,7 +59,7 @@ export async function fillMemories(
     const memories = slides.map(() => new Memory());
     for (const [slide, { patches }] of slides.entries()) {
       for (const batch of batchesOf(patches, program, model)) {
-        const images = await Promise.all(batch.map((patch) => readPixels(patch, network.side)));
+        const images = await Promise.all(batch.map((patch) => model.reader.pixels(patch)));
         const { embeddings } = await program.run({ pixels: stackPixels(images) });
         for (const [i, row] of rowsOf(embeddings as Tensor).entries())
           memories[slide].store(batch[i], row);
@@ -108,7 +108,7 @@ export function scoreSlides(
       ];
       let attention: number[] | undefined;
       for (const batch of batchesOf(used, program, model)) {
-        const images = await Promise.all(batch.map((patch) => readPixels(patch, side)));
+        const images = await Promise.all(batch.map((patch) => model.reader.pixels(patch)));
         const window =
           spec &&
           windowsOf(
@@ -117,7 +117,7 @@ export function scoreSlides(
           );
         const found = await program.run({ pixels: stackPixels(images), ...window });
         for (const [i, predicted] of rowsOf(found.predicted as Tensor).entries()) {
-          const truth = (await readPositions(batch[i], model.reading)).data;
+          const truth = (await model.reader.labels(batch[i])).data;
           countPixels(confusion, truth, predicted);
           mosaic?.add(batch[i], images[i], truth, predicted);
         }

@@ -22,9 +22,10 @@ import { batchSizeFor } from "../pixels.ts";
 import { invalidSetting } from "../settings.ts";
 import { mergedValue, type PatchSlide } from "./cohort.ts";
 import type { Config } from "./config.ts";
-import patchDataset, { type Example, type PatchData, type Reading } from "./dataset.ts";
+import patchDataset, { type Example, type PatchData } from "./dataset.ts";
 import { fillMemories, type PatchModel, scoreSlides } from "./inference.ts";
 import { lossOf, type Objective, objectiveInputs } from "./objective.ts";
+import type { Reading } from "./patch-reader.ts";
 import { figuresOf, reportSlides } from "./report.ts";
 import { drawPatches, type Split } from "./sampling.ts";
 
@@ -96,7 +97,10 @@ async function validate(
   model: PatchModel,
   objective: Objective,
 ): Promise<Metrics> {
-  const { card, reading } = model;
+  const {
+    card,
+    reader: { reading },
+  } = model;
   const network: Network = {
     inputs: objectiveInputs(card, objective),
     forward(batch, scope) {
@@ -105,7 +109,9 @@ async function validate(
     },
   };
   const memories = await fillMemories(slides, model);
-  const sampler = new Sampler(patchDataset({ examples, reading }));
+  const sampler = new Sampler(
+    patchDataset({ examples, reading, withFractions: objective["helper-loss"] }, model.reader),
+  );
   const confusion = emptyConfusion(reading.classes);
   let total = 0;
   await withNetwork(network, model.weights, model, async (program) => {
@@ -136,7 +142,10 @@ export async function trainFold(
     "evaluate-every": every,
     "encoder-weights": pretrained,
   } = config;
-  const { card, reading } = model;
+  const {
+    card,
+    reader: { reading },
+  } = model;
   const examples = examplesOf(split.training, config);
   const stepsPerEpoch = Math.ceil(
     drawPatches(examples, config, new Random(seed)).length / batchSize,
@@ -154,6 +163,7 @@ export async function trainFold(
   const data: PatchData = {
     examples,
     reading,
+    withFractions: config["helper-loss"],
     epoch: { sampling: config, size: stepsPerEpoch * batchSize },
     jitter: config.augment ? config : undefined,
   };
