@@ -49,6 +49,7 @@ export const segmentAccuracy: Record<string, () => Promise<void>> = {
   "segment-fit": fit,
   "context-synthetic": contextOnIslands,
   "context-glas": contextOnGlands,
-  regressor,
+  "regressor-tnbc": () => regressor("tnbc"),
+  "regressor-glas": () => regressor("glas"),
   "tile-classifier": tileClassifier,
 };

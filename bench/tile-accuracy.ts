@@ -15,10 +15,13 @@ import { writeAtomically } from "../src/storage/atomic.ts";
 import { type Example, examplesOf } from "./labelled.ts";
 import { cachePath, printTable, sharedPath, verdict } from "./workspace.ts";
 
-/** GlaS was scanned at 20×. */
-const MAGNIFICATIONS = [20, 15, 10, 8, 5];
-const SIDE = 96;
-const TILES_PER_SCALE = 3;
+/** Each range starts at the set's own magnification, and the side is what its images allow at 5×. */
+const RESCALINGS = {
+  tnbc: { magnifications: [40, 30, 20, 15, 10, 8, 5], side: 64, tilesPerScale: 6, epochs: 20 },
+  glas: { magnifications: [20, 15, 10, 8, 5], side: 96, tilesPerScale: 3, epochs: 16 },
+};
+
+type RescaledSet = keyof typeof RESCALINGS;
 
 export function freshFolder(name: string): string {
   rmSync(cachePath(name), { recursive: true, force: true });
@@ -30,17 +33,22 @@ export function linkInto(folder: string, file: string): void {
   symlinkSync(file, join(folder, basename(file)));
 }
 
-async function writeRescaled(table: string, examples: readonly Example[]): Promise<void> {
+async function writeRescaled(
+  table: string,
+  examples: readonly Example[],
+  set: RescaledSet,
+): Promise<void> {
+  const { magnifications, side: tileSide, tilesPerScale } = RESCALINGS[set];
   const rows: [string, number][] = [];
   for (const { id, image } of examples) {
     const [pixels, random] = [await readImage(image), Random.stream(0, id)];
-    for (const magnification of MAGNIFICATIONS) {
-      for (const i of range(TILES_PER_SCALE)) {
-        const side = (SIDE * MAGNIFICATIONS[0]) / magnification;
+    for (const magnification of magnifications) {
+      for (const i of range(tilesPerScale)) {
+        const side = Math.round((tileSide * magnifications[0]) / magnification);
         const [x, y] = [pixels.width, pixels.height].map((size) => random.integer(size - side));
         const tile = resize(crop(pixels, { x, y, width: side, height: side }), {
-          width: SIDE,
-          height: SIDE,
+          width: tileSide,
+          height: tileSide,
         });
         const path = join(dirname(table), "tiles", `${id}-${magnification}x-${i}.png`);
         await writeAtomically(path, await encodeImage(tile, "png"));
@@ -51,29 +59,37 @@ async function writeRescaled(table: string, examples: readonly Example[]): Promi
   await writeRows(table, rows);
 }
 
-export async function regressor(): Promise<void> {
-  const folder = freshFolder("regressor");
-  const known = examplesOf("glas", "train");
+export async function regressor(set: RescaledSet): Promise<void> {
+  const { magnifications, side, epochs } = RESCALINGS[set];
+  const folder = freshFolder(`regressor-${set}`);
+  const known = examplesOf(set, "train");
   const parts = {
     train: known.filter((_, i) => i % 8 > 0),
     valid: known.filter((_, i) => i % 8 === 0),
-    test: examplesOf("glas", "val"),
+    test: examplesOf(set, "val"),
   };
   for (const [name, examples] of Object.entries(parts))
-    await writeRescaled(join(folder, `${name}.csv`), examples);
+    await writeRescaled(join(folder, `${name}.csv`), examples, set);
   const { report = {} } = await trainPatchModel(folder, join(folder, "model"), {
     regressor: true,
-    magnifications: MAGNIFICATIONS,
+    magnifications,
     cnn: "light",
-    inputSize: SIDE,
+    inputSize: side,
     batchSize: 16,
-    epochs: 12,
+    epochs,
     threads: 1,
   });
   const [r2, kappa] = [report.test.r2, report.test_norm.kappa_score] as number[];
   printTable(
     ["Regressor", "R²", "κ", "Target"],
-    [["GlaS, 5× to 20×", r2.toFixed(3), kappa.toFixed(3), verdict(r2 >= 0.85, "R² ≥ 0.85")]],
+    [
+      [
+        `${set}, 5× to ${magnifications[0]}×`,
+        r2.toFixed(3),
+        kappa.toFixed(3),
+        verdict(r2 >= 0.85, "R² ≥ 0.85"),
+      ],
+    ],
   );
 }
 

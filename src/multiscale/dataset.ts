@@ -5,7 +5,13 @@ import { groupBy } from "../core/groups.ts";
 import type { Random } from "../core/random.ts";
 import { crop, type RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { randomView, viewImage } from "../imaging/augment.ts";
+import {
+  jitterContrast,
+  jitterFocus,
+  jitterStain,
+  randomView,
+  viewImage,
+} from "../imaging/augment.ts";
 import { type HsvShift, shiftHsv } from "../imaging/colour-jitter.ts";
 import type { Dataset } from "../nn/training/sampler.ts";
 import { fitSquare, planesFrom } from "../segment/pixels.ts";
@@ -46,6 +52,13 @@ export function magnify(
   return [crop(image, { x, y, width, height }), wanted];
 }
 
+/** A regressor would otherwise take a soft or pale scan for a high magnification. */
+function varyScanner(planes: Tensor, random: Random): void {
+  jitterFocus(planes, { blur: 1, sharpen: 1, noise: 0.01 }, random);
+  jitterContrast(planes, [0.6, 1.5], random);
+  jitterStain(planes, { gain: [0.5, 1.8], mixing: 0.08 }, random);
+}
+
 export default function tupleDataset({ tuples, card, isTraining }: TupleData): Dataset {
   const { side, task, magnifications } = card;
   const groups = groupBy(tuples, ({ labels }) => labels[0]);
@@ -71,6 +84,7 @@ export default function tupleDataset({ tuples, card, isTraining }: TupleData): D
         if (!isTraining) return planesFrom(image, side);
         const planes = viewImage(fitSquare(image, side), view);
         if (shift) shiftHsv(planes, shift);
+        if (task === "regressor") varyScanner(planes, random);
         return planes;
       };
       return {
