@@ -4,7 +4,7 @@ import { messageOf } from "../core/errors.ts";
 import { cohortTotals } from "../study/figures.ts";
 import type { SlideRow } from "../study/table.ts";
 import type { Catalogue } from "./catalogue.ts";
-import { cellOf, parseSort } from "./columns.ts";
+import { cellOf, isSortable, parseSort } from "./columns.ts";
 import { conditionsOf } from "./conditions.ts";
 import { resolveConfig } from "./config.ts";
 import { type Folder, rightTo, treeOf } from "./folders.ts";
@@ -142,6 +142,8 @@ export async function browse(
     ...(grouping ? fieldsOf(grouping) : []),
     ...(hasTotals ? TOTALLED : []),
   ];
+  // Not awaited: by the time that a filter is typed, its fields are ready.
+  index.with(list.columns.filter(isSortable) as Field[], () => {}).catch(() => {});
   return index.with(wanted, (snapshot) => {
     const selected = snapshot.select(selection);
     const groups = grouping && collapse(snapshot, selected, grouping, sort[0]);

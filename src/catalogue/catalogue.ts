@@ -28,6 +28,7 @@ import {
   resultsOf,
   reviseItem,
 } from "./items.ts";
+import { limitSlides } from "./open-slides.ts";
 import type { CatalogueOptions } from "./options.ts";
 import { Scanner } from "./scanner.ts";
 import { INI_FILE, limitsIn, type ServerLimits, USUAL_INI } from "./server-ini.ts";
@@ -79,6 +80,7 @@ export class Catalogue {
     this.db = db;
     this.#limits = limits;
     this.#slides = new ResourcePool(limits.open_slides);
+    limitSlides(this.#slides, limits);
     this.settings = new Settings(db);
     if (options.study && options.study !== root)
       this.settings.remember("study", resolve(options.study));
@@ -180,10 +182,9 @@ export class Catalogue {
     if (!isImage(source))
       throw new HistoloomError("unsupported", `${source.name} is not treated as an image.`);
     const options = this.#openOptionsOf(source);
-    const cacheBytes = this.#limits.slide_cache_mb * 2 ** 20;
     return this.#slides.use(
       `${source.location} ${source.version} ${options.overrideMpp} ${options.skipBadTiles}`,
-      () => openSlide(source.location, { ...options, cacheBytes, guard: this.#guard }),
+      () => openSlide(source.location, { ...options, guard: this.#guard }),
       work,
     );
   }
@@ -231,7 +232,7 @@ export class Catalogue {
     const limits = limitsIn(text, INI_FILE);
     await writeAtomically(join(this.data, INI_FILE), text);
     this.#limits = limits;
-    this.#slides.capacity = limits.open_slides;
+    limitSlides(this.#slides, limits);
     await this.closeSlides();
   }
 

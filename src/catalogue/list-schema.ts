@@ -2,13 +2,17 @@
 // this file.
 
 import { z } from "zod";
-import { isMapping, type Mapping, ownValue } from "./values.ts";
+import { isMapping, isNumeral, type Mapping, ownValue } from "./values.ts";
 
 const MAX_COLUMNS = 48;
 export const MAX_SORT_KEYS = 8;
 
 const SCALAR = z.union([z.string(), z.number(), z.boolean()]);
 const TEXT = SCALAR.transform(String);
+const BOUND = z.preprocess(
+  (value) => (isNumeral(String(value)) ? Number(value) : value),
+  z.number(),
+);
 const PIXELS = z.preprocess(
   (value) => Number.parseFloat(String(value)),
   z.number().min(2).max(2000),
@@ -25,10 +29,10 @@ const CONSTRAINTS = {
   regex: TEXT.optional(),
   enum: z.array(SCALAR).optional(),
   default: SCALAR.optional(),
-  minimum: z.number().optional(),
-  maximum: z.number().optional(),
-  exclusiveMinimum: z.number().optional(),
-  exclusiveMaximum: z.number().optional(),
+  minimum: BOUND.optional(),
+  maximum: BOUND.optional(),
+  exclusiveMinimum: BOUND.optional(),
+  exclusiveMaximum: BOUND.optional(),
 };
 
 const RULE = z.object({

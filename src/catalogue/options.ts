@@ -21,4 +21,6 @@ export interface ImportResult {
   readonly unchanged: number;
   /** The names in rows that match no item. */
   readonly unmatched: readonly string[];
+  /** Of columns that are kept as text although most of their cells are numbers. */
+  readonly warnings: readonly string[];
 }

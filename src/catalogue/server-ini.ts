@@ -11,8 +11,8 @@ export const INI_FILE = "server.ini";
 const SECTION = "histoloom";
 
 const KEYS = {
-  open_slides: { usual: 16, highest: 1024, meaning: "Slides that are kept open" },
-  slide_cache_mb: { usual: 32, highest: 4096, meaning: "Decoded tiles kept for each, in MiB" },
+  open_slides: { usual: 64, highest: 1024, meaning: "Slides that are kept open" },
+  cache_mb: { usual: 512, highest: 2 ** 20, meaning: "Decoded pixels kept for them all, in MiB" },
   run_workers: {
     usual: clamp(availableParallelism() - 1, 1, 8),
     highest: 256,

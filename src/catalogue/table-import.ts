@@ -39,7 +39,7 @@ function finderOf({ db }: Catalogue, top: Folder, person: Person): (name: string
 }
 
 /** A column has numbers if all its cells are, and it is no column of ids. */
-function holdsNumbers({ rows }: Table, column: string): boolean {
+function holdsNumbers(rows: readonly TableRow[], column: string): boolean {
   const given = rows.filter((row) => !isMissing(row.text(column)));
   const isPlain = (cell: string): boolean => LIKE_A_NUMBER.test(cell) && !LIKE_AN_ID.test(cell);
   if (/(^|[^a-z])u?id$/i.test(column) || /[a-z]U?I[Dd]$/.test(column)) return false;
@@ -51,6 +51,13 @@ function holdsNumbers({ rows }: Table, column: string): boolean {
     if (messageOf(error).includes("is no number")) return false;
     throw error;
   }
+}
+
+function warningOf(rows: readonly TableRow[], column: string): string | undefined {
+  const given = rows.filter((row) => !isMissing(row.text(column)));
+  const odd = given.filter((row) => !LIKE_A_NUMBER.test(row.text(column)));
+  if (odd.length === 0 || odd.length > given.length / 2) return undefined;
+  return `${column} is kept as text, as line ${odd[0].line} has "${odd[0].text(column).slice(0, 40)}".`;
 }
 
 /** Less the apostrophe that keeps a spreadsheet from running it. */
@@ -89,7 +96,13 @@ function editOf(row: TableRow, record: ItemRecord, columns: Columns, rules: Rule
   };
 }
 
-function columnsOf(table: Table, keyColumn: string, asText: readonly string[]): Columns {
+/** @param rows Those that match an item. Others may hold units or totals. */
+function columnsOf(
+  table: Table,
+  rows: readonly TableRow[],
+  keyColumn: string,
+  asText: readonly string[],
+): Columns {
   const skipped = new Set([keyColumn, ...RECORD_COLUMNS].map(keyOf));
   const isRenamedByExport = (column: string): boolean =>
     / \(\d+\)$/.test(column) && table.has(column.replace(/ \(\d+\)$/, ""));
@@ -97,7 +110,7 @@ function columnsOf(table: Table, keyColumn: string, asText: readonly string[]): 
   const isText = (column: string): boolean => asText.map(keyOf).includes(keyOf(column));
   return {
     names,
-    numeric: new Set(names.filter((one) => !isText(one) && holdsNumbers(table, one))),
+    numeric: new Set(names.filter((one) => !isText(one) && holdsNumbers(rows, one))),
   };
 }
 
@@ -115,7 +128,6 @@ export async function importTable(
     throw new HistoloomError("too-large", message);
   }
   const keyColumn = key ?? (KEY_COLUMNS.find(table.has) as string);
-  const columns = columnsOf(table, keyColumn, text);
   const [find, pace, { db }] = [finderOf(catalogue, folder, person), pacer(), catalogue];
   const fault = (row: TableRow, problem: string): HistoloomError =>
     new HistoloomError(
@@ -147,6 +159,8 @@ export async function importTable(
     } else unmatched.push(name || `line ${row.line}`);
     await pace();
   }
+  const rows = [...matches.values()].map(([row]) => row);
+  const columns = columnsOf(table, rows, keyColumn, text);
   const changed = db.transaction(() =>
     [...matches].filter(([id, [row, rules]]) => {
       try {
@@ -156,5 +170,6 @@ export async function importTable(
       }
     }),
   ).length;
-  return { changed, unchanged: matches.size - changed, unmatched };
+  const warnings = columns.names.flatMap((column) => warningOf(rows, column) ?? []);
+  return { changed, unchanged: matches.size - changed, unmatched, warnings };
 }

@@ -81,7 +81,7 @@ function checkSize(document: Document): void {
 }
 
 export function documentOf(text: string, lineCounter?: LineCounter): Document {
-  return parseDocument(text, {
+  return parseDocument(text.replace(/\r(?!\n)/g, "\n"), {
     version: "1.1",
     customTags: plainTags,
     uniqueKeys: false,

@@ -5,11 +5,15 @@ interface Closable {
 interface Entry<Resource> {
   readonly resource: Promise<Resource>;
   users: number;
+  /** As of its last use. */
+  weight: number;
 }
 
 /** Keeps the most recently used resources open. One that is in use is never closed under its user. */
 export class ResourcePool<Resource extends Closable> {
   capacity: number;
+  /** A further bound, on their total weight. One alone stays, however heavy. */
+  budget?: { readonly most: number; weigh(resource: Resource): number };
   /** Least recently used first. */
   readonly #entries = new Map<string, Entry<Resource>>();
 
@@ -31,7 +35,10 @@ export class ResourcePool<Resource extends Closable> {
     this.#entries.set(key, entry);
     entry.users++;
     try {
-      return await work(await entry.resource);
+      const resource = await entry.resource;
+      const result = await work(resource);
+      entry.weight = this.budget?.weigh(resource) ?? 0;
+      return result;
     } finally {
       entry.users--;
       await this.#shrinkTo(this.capacity);
@@ -47,12 +54,19 @@ export class ResourcePool<Resource extends Closable> {
     const resource = open();
     // A failure is not remembered: the file may be mended by the next request.
     resource.catch(() => this.#entries.delete(key));
-    return { resource, users: 0 };
+    return { resource, users: 0, weight: 0 };
+  }
+
+  #isOverBudget(): boolean {
+    if (this.budget === undefined || this.#entries.size < 2) return false;
+    let total = 0;
+    for (const { weight } of this.#entries.values()) total += weight;
+    return total > this.budget.most;
   }
 
   async #shrinkTo(size: number): Promise<void> {
     for (const [key, entry] of this.#entries) {
-      if (this.#entries.size <= size) return;
+      if (this.#entries.size <= size && !this.#isOverBudget()) return;
       if (entry.users > 0) continue;
       this.#entries.delete(key);
       await (await entry.resource).close();

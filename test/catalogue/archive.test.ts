@@ -20,6 +20,7 @@ import {
   importMetadata,
   scanArchive,
 } from "../../src/catalogue/index.ts";
+import { encodeImage } from "../../src/formats/images.ts";
 import { findPairs } from "../../src/segment/pairs.ts";
 import { FORMAT_VERSION, UNFINISHED } from "../../src/study/results.ts";
 import { SlideFolder } from "../../src/study/slide-folder.ts";
@@ -401,6 +402,18 @@ namedItemLists:
     expect((await get(item("b.json", "/text"))).text).toBe("[1]");
   });
 
+  test("open slides share one budget of memory", async () => {
+    const png = await encodeImage(
+      { width: 500, height: 500, channels: 3, data: new Uint8Array(750_000) },
+      "png",
+    );
+    const files = { "a.png": png, "b.png": png, "c.svs": tinySvs() };
+    const { catalogue } = await openLab(temp("budget"), files);
+    await catalogue.replaceIni("[histoloom]\ncache_mb = 1");
+    for (const name of Object.keys(files)) await catalogue.withSlide(idOf(name), async () => {});
+    expect(catalogue.usage.used).toBe(2);
+  });
+
   test("the INI file is validated, formatted and applied", async () => {
     const { call, catalogue } = await openLab(temp("ini"));
     const post = (verb, text) =>
@@ -433,11 +446,11 @@ describe("tables", () => {
   test("numbers are numbers, ids stay text, a formula exports as text, and all comes back", async () => {
     const { get, call } = await openLab(temp("tables"), FILES);
     const table =
-      "slide_id;GRADE;case id;code;a.dose;note;=key;size\n007;2;12;007;-1,5;=1+1;x;\na/x.svs;NA;13;8;2;<b>;;\nnone;1;;;;;;\n";
+      "slide_id;GRADE;case id;code;a.dose;note;=key;size\n007;2;12;007;-1,5;=1+1;x;\na/x.svs;NA;13;8;2;<b>;;\nnone;1;;;mg;;;\n";
     const imported = await call("POST", `folder/${idOf(".")}/table.csv`, table, {
       "content-type": "text/csv",
     });
-    expect(imported.body).toEqual({ changed: 2, unchanged: 0, unmatched: ["none"] });
+    expect(imported.body).toEqual({ changed: 2, unchanged: 0, unmatched: ["none"], warnings: [] });
     await call("PUT", item("007.svs", "/metadata"), { size: "large", list: [1, 2] });
     const typed = {
       Grade: 2,
@@ -483,6 +496,10 @@ describe("tables", () => {
       expect(reply.body.message).toContain(message);
     }
     expect((await get(item("007.svs", "/metadata"))).typed).toEqual({});
+    const mixed = temp.write("mixed.csv", "path,dose\n007.svs,1\na/x.svs,about 2\n");
+    expect((await importMetadata(temp("refused"), mixed)).warnings).toEqual([
+      'dose is kept as text, as line 3 has "about 2".',
+    ]);
   });
 
   test("from the command line", async () => {
@@ -500,7 +517,7 @@ describe("tables", () => {
     );
     expect([imported.status, JSON.parse(imported.stdout)]).toEqual([
       1,
-      { changed: 1, unchanged: 0, unmatched: ["y"] },
+      { changed: 1, unchanged: 0, unmatched: ["y"], warnings: [] },
     ]);
     await histoloom(
       "catalogue",

@@ -16,9 +16,13 @@ function ImportDialog({ folder, onClose }: { folder: OpenFolder; onClose(): void
   async function upload({ key }: Record<string, string>, form: HTMLFormElement): Promise<string> {
     const table = new Blob([new FormData(form).get("table") as File], { type: "text/csv" });
     const url = `api/v1/folder/${folder._id}/table.csv${queryOf({ key: key.trim() || undefined })}`;
-    const { changed, unchanged, unmatched } = await send<ImportResult>("POST", url, table);
+    const { changed, unchanged, unmatched, warnings } = await send<ImportResult>(
+      "POST",
+      url,
+      table,
+    );
     announce(ITEMS_CHANGED);
-    const news = `Items changed: ${changed}. Already so: ${unchanged}.`;
+    const news = [`Items changed: ${changed}. Already so: ${unchanged}.`, ...warnings].join(" ");
     if (unmatched.length > 0) throw new Error(`${news} No item matches ${listSome(unmatched)}.`);
     return news;
   }

@@ -38,6 +38,7 @@ async function scan(archive: string, flags: Flags): Promise<void> {
 async function importTable(archive: string, table: string, flags: Flags): Promise<void> {
   const result = await (await library()).importMetadata(archive, table, flags);
   present(flags, result, `Items changed: ${result.changed}. Already so: ${result.unchanged}.`);
+  result.warnings.forEach(note);
   if (result.unmatched.length === 0) return;
   note(
     `${table} names items that ${archive} lacks: ${listSome(result.unmatched)}. Check them, or --key.`,
