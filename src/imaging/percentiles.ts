@@ -1,6 +1,7 @@
 // Percentiles of millions of magnitudes, without sorting or copying them. They are interpolated
 // linearly, as NumPy's are.
 
+import { recycling } from "../core/buffers.ts";
 import { range } from "../core/groups.ts";
 import { type Kernels, type Scratch, withKernels } from "../core/kernels.ts";
 import { lazy } from "../core/lazy.ts";
@@ -192,7 +193,8 @@ export function percentilesOf(
   ];
   return percents.map(
     (percent) =>
-      (values.length > MIN_SAMPLED ? bySampling(values, percent, options) : undefined) ??
-      valueAt(ranks(), ranks().placeOf(percent, positiveOnly), fineBins),
+      (values.length > MIN_SAMPLED
+        ? recycling(() => bySampling(values, percent, options))
+        : undefined) ?? valueAt(ranks(), ranks().placeOf(percent, positiveOnly), fineBins),
   );
 }
