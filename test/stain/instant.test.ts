@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { boundsOf } from "../../src/core/geometry.ts";
-import { cosine } from "../../src/core/numbers.ts";
+import { cosine, mean } from "../../src/core/numbers.ts";
 import { Random } from "../../src/core/random.ts";
 import { crop } from "../../src/core/raster.ts";
 import { decodeImage, encodeImage } from "../../src/formats/images.ts";
@@ -12,6 +12,7 @@ import { labMapping, toLab } from "../../src/imaging/lab.ts";
 import { replacing } from "../../src/imaging/recolour.ts";
 import { withSlide } from "../../src/sources/open.ts";
 import {
+  compareImages,
   fitSlideStain,
   fitStain,
   normalisedView,
@@ -22,6 +23,7 @@ import {
   unmixStains,
 } from "../../src/stain/index.ts";
 import { INSTANT_METHODS } from "../../src/stain/methods.ts";
+import { separateFiles } from "../../src/stain/separate.ts";
 import { describeFiles, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { largestDifference, noise, paintImage, readRgb } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
@@ -269,6 +271,23 @@ describe("folders", async () => {
       ssim: expect.closeTo(1, 6),
       dscsi: expect.closeTo(0.99737, 5),
     });
+  });
+
+  test("two folders are compared by their names", async () => {
+    const { ssim, files } = await compareImages(temp("out"), temp("in"));
+    expect(files.filter((file) => file.ssim < 0.999).map(({ name }) => name)).toEqual([
+      "a.png",
+      "deep/a.jpg",
+    ]);
+    expect(ssim).toBeCloseTo(mean(files.map((file) => file.ssim)), 9);
+  });
+
+  test("separation writes each stain and the amounts", async () => {
+    await separateFiles([target], temp("stains"));
+    const [, eosin] = unmixStains(home).stains;
+    expect(meanDifference(await readRgb(temp("stains/target.eosin.png")), eosin.image)).toBe(0);
+    const { data } = await readNpy(temp("stains/target.amounts.npy"));
+    expect(largestDifference(data.subarray(96 * 96), eosin.amount.data)).toBe(0);
   });
 
   test("no input is overwritten, and no result is taken for an input", async () => {

@@ -6,6 +6,7 @@ import { crop } from "../../src/core/raster.ts";
 import { encodeImage } from "../../src/formats/images.ts";
 import { encodeNpy } from "../../src/formats/npy.ts";
 import { writeTorchTensors } from "../../src/formats/torch/write.ts";
+import { resNet } from "../../src/nn/backbones/resnet.ts";
 import { Sampler } from "../../src/nn/training/sampler.ts";
 import { saveWeights } from "../../src/nn/weights.ts";
 import { withSlide } from "../../src/sources/open.ts";
@@ -211,9 +212,11 @@ describeWith(["python:torchvision", "python:sklearn", "python:skimage"], "agains
   }
 
   beforeAll(async () => {
-    const classifier = temp("classifier");
+    const [classifier, weights] = [temp("classifier"), temp("resnet34.pth")];
+    const { features } = resNet({ block: "basic", depths: [3, 4, 6, 3], width: 2 });
+    await writeTorchTensors(weights, startingWeights(features, [1, 3, 64, 64]));
     classifierHistory = (
-      await trainStainClassifier(root, classifier, { ...options, width: 2, epochs: 3, rate: 0.02 })
+      await trainStainClassifier(root, classifier, { ...options, weights, epochs: 3, rate: 0.02 })
     ).history;
     for (const [name, method] of Object.entries(METHODS)) await trainFromKnownWeights(name, method);
     const sampler = new Sampler(

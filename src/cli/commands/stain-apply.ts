@@ -39,6 +39,8 @@ function presentFiles(flags: Flags<object>, outcomes: Outcomes, consequence: str
 }
 
 async function normalize(inputs: string[], flags: Flags<NormaliseOptions>): Promise<void> {
+  if (flags.model && flags.target)
+    note("notice: a model has its own look, so --target is not used.");
   const { normaliseFiles } = await import("../../stain/files.ts");
   const outcomes = await withProgress((progress) =>
     normaliseFiles(inputs, flags.output, {

@@ -28,6 +28,12 @@ function addFolderOptions(command: Command, split: "train" | "test"): Command {
 
 function addPatchTraining(command: Command, usualLength: string): Command {
   addTrainingOptions(command, usualLength)
+    .addOption(
+      numberOption(
+        "--jitter <strength>",
+        "random stain changes to the input, from 0 to 3 (default: 0)",
+      ),
+    )
     .addOption(numberOption("--epochs <n>", "passes over the smaller folder, in place of --steps"))
     .addOption(
       numberOption("--batch-size <n>", "patches from each folder in a step (default: the paper's)"),
@@ -64,12 +70,6 @@ export function addStainTrain(stain: Command): void {
     .addOption(new Option("--method <name>", "(default: dscsi-gan)").choices(LEARNED_METHODS))
     .option("--small", "defaults for a model that a CPU trains in minutes, not the paper's")
     .option("--classifier <file>", `for the feature loss: ${CLASSIFIER_HELP}`)
-    .addOption(
-      numberOption(
-        "--jitter <strength>",
-        "random stain changes to the input, from 0 to 3 (default: 0)",
-      ),
-    )
     .option(
       "--loss-weights <a,f,r>",
       "adversarial, feature and reconstruction (default: 0.2,0.4,0.4)",

@@ -81,6 +81,7 @@ export async function trainStainClassifier(
     batchSize = 4,
     rate = 2e-4,
     select = "loss",
+    jitter = 0,
   } = options;
   checkInteger("width", width, 1);
   checkInteger("patchSize", patchSize, MIN_CLASSIFIED_SIDE);
@@ -93,11 +94,11 @@ export async function trainStainClassifier(
   if (groups === undefined) throw lackingLabels(patches, "train");
   checkDisjoint(groups, valid, "valid");
 
-  const data = { groups, side: patchSize, jitter: 0 };
+  const data = { groups, side: patchSize, jitter };
   const task: Task<Field> = {
     inputs: fieldsOf(data),
-    step({ image, label }, scope, minimise) {
-      const [{ logits }, labels] = [classify(ungrouped(image), scope, width), ungrouped(label)];
+    step({ jittered, label }, scope, minimise) {
+      const [{ logits }, labels] = [classify(ungrouped(jittered), scope, width), ungrouped(label)];
       const loss = crossEntropy(logits, labels);
       minimise(loss, sgd({ rate, momentum: 0.9, weightDecay: 1e-5 }));
       return { loss, accuracy: accuracy(logits, labels) };
@@ -114,7 +115,7 @@ export async function trainStainClassifier(
     validation: valid && ((weights) => validate({ width, weights }, valid, options)),
     select: { metric: select, goal: select === "loss" ? "min" : "max" },
     initial: start ? initialFrom(start) : {},
-    config: { model: "stain-classifier", width, patchSize, rate },
+    config: { model: "stain-classifier", width, patchSize, rate, jitter },
     async onEvaluation({ step }, model, isBest) {
       const [epoch, tensors] = [
         epochOf(step),

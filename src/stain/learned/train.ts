@@ -66,7 +66,7 @@ function smallRecipe(method: LearnedMethod, folders: number): Recipe {
 }
 
 function checkRecipe(recipe: Recipe, hasClassifier: boolean): void {
-  const { patchSize, jitter, lossWeights } = recipe;
+  const { patchSize, lossWeights } = recipe;
   checkInteger("width", recipe.width, 1);
   checkInteger("discriminatorWidth", recipe.discriminatorWidth, 1);
   checkInteger("patchSize", patchSize, hasClassifier ? MIN_CLASSIFIED_SIDE : 2 * SIDE_MULTIPLE);
@@ -74,7 +74,6 @@ function checkRecipe(recipe: Recipe, hasClassifier: boolean): void {
   const problem = [
     patchSize % SIDE_MULTIPLE !== 0 &&
       `The patch size must be a multiple of ${SIDE_MULTIPLE}, not ${patchSize}.`,
-    !(jitter >= 0 && jitter <= 3) && `The jitter must be from 0 to 3, not ${jitter}.`,
     !(
       lossWeights.length === 3 &&
       [...lossWeights, recipe.pixelWeight].every((weight) => weight >= 0)

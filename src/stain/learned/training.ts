@@ -3,6 +3,7 @@
 import { appendFileSync, existsSync, readFileSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { checkInteger } from "../../core/checks.ts";
+import { HistoloomError } from "../../core/errors.ts";
 import { packagePath } from "../../core/package.ts";
 import type { Value } from "../../nn/graph.ts";
 import { reshape } from "../../nn/ops/shapes.ts";
@@ -14,6 +15,7 @@ import type { PatchFolders, PatchGroups } from "./patch-sets.ts";
 
 /** When the length is not in epochs, they may be a few steps each, and too many to save. */
 const MIN_STEPS_BETWEEN_SAVES = 250;
+const MAX_JITTER = 3;
 
 export interface PatchTrainOptions
   extends PatchFolders,
@@ -29,6 +31,8 @@ export interface PatchTrainOptions
   readonly width?: number;
   /** Default 256. Larger patches are cropped at random. */
   readonly patchSize?: number;
+  /** The strength of random stain changes to the network's input, from 0 (default) to 3. */
+  readonly jitter?: number;
 }
 
 export interface Length extends Pick<TrainOptions, "steps" | "evaluateEvery" | "batchSize"> {
@@ -59,6 +63,10 @@ export function lengthOf(
 }
 
 export function sourceOf(options: PatchData): DataSource {
+  if (!(options.jitter >= 0 && options.jitter <= MAX_JITTER)) {
+    const message = `The jitter must be from 0 to ${MAX_JITTER}, not ${options.jitter}.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
   return { module: packagePath("dist/stain/learned/dataset.js"), options };
 }
 
