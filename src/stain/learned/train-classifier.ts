@@ -72,9 +72,9 @@ function initialFrom({ weights }: Classifier): Record<string, Weights> {
 export async function trainStainClassifier(
   patches: string | undefined,
   folder: string,
-  options: ClassifierTrainOptions = {},
+  { weights: from, ...options }: ClassifierTrainOptions = {},
 ): Promise<TrainResult> {
-  const start = options.weights === undefined ? undefined : await readClassifier(options.weights);
+  const start = from === undefined ? undefined : await readClassifier(from);
   const {
     width = start?.width ?? 64,
     patchSize = 256,
