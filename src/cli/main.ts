@@ -4,34 +4,7 @@
 import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
-import { addAccounts } from "./commands/accounts.ts";
-import { addAnnotations } from "./commands/annotations.ts";
-import { addCatalogue } from "./commands/catalogue.ts";
-import { addCells } from "./commands/cells.ts";
-import { addConvert } from "./commands/convert.ts";
-import { addDoctor } from "./commands/doctor.ts";
-import { addEmbed } from "./commands/embed.ts";
-import { addFocus } from "./commands/focus.ts";
-import { addInfo } from "./commands/info.ts";
-import { addMerge } from "./commands/merge.ts";
-import { addMil } from "./commands/mil.ts";
-import { addModels } from "./commands/models.ts";
-import { addMultimodal } from "./commands/multimodal.ts";
-import { addMultiscale } from "./commands/multiscale.ts";
-import { addNodules } from "./commands/nodules.ts";
-import { addNuclei } from "./commands/nuclei.ts";
-import { addPatches } from "./commands/patches.ts";
-import { addQc } from "./commands/qc.ts";
-import { addRegion } from "./commands/region.ts";
-import { addRun } from "./commands/run.ts";
-import { addSearch } from "./commands/search.ts";
-import { addSegment } from "./commands/segment.ts";
-import { addServe } from "./commands/serve.ts";
-import { addSish } from "./commands/sish.ts";
-import { addStain } from "./commands/stain.ts";
-import { addStatus } from "./commands/status.ts";
-import { addSynthesize } from "./commands/synthesize.ts";
-import { addWorker } from "./commands/worker.ts";
+import { addCommands } from "./contents.ts";
 import { EXIT, note } from "./output.ts";
 
 const program = new Command("histoloom")
@@ -40,39 +13,6 @@ const program = new Command("histoloom")
   .addHelpText("after", "\nExample:\n  histoloom run slides/ -o study && histoloom serve study")
   .showHelpAfterError("(--help lists the options)")
   .exitOverride();
-
-for (const add of [
-  addRun,
-  addServe,
-  addWorker,
-  addStatus,
-  addMerge,
-  addInfo,
-  addRegion,
-  addConvert,
-  addQc,
-  addFocus,
-  addPatches,
-  addAnnotations,
-  addStain,
-  addEmbed,
-  addNuclei,
-  addCells,
-  addSearch,
-  addSish,
-  addMil,
-  addMultimodal,
-  addSegment,
-  addMultiscale,
-  addNodules,
-  addCatalogue,
-  addAccounts,
-  addModels,
-  addSynthesize,
-  addDoctor,
-]) {
-  add(program);
-}
 
 function reportFailure(error: unknown): number {
   // Commander has printed its own message, or the help that was asked for.
@@ -90,6 +30,8 @@ function withDashes(argument: string): string {
 }
 
 try {
+  const [name] = process.argv.slice(2).filter((word) => word !== "help" && !word.startsWith("-"));
+  await addCommands(program, name);
   await program.parseAsync(process.argv.map(withDashes));
 } catch (error) {
   process.exitCode = reportFailure(error);
