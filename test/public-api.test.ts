@@ -3,7 +3,16 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { packagePath } from "../src/core/package.ts";
-import { histoloom } from "./support/programs.ts";
+import { allCommands, callsIn, checkUsage, helpOf } from "./support/commands.ts";
+
+function namesIn(file) {
+  const text = readFileSync(packagePath(`src/${file}`), "utf8");
+  const lists = [...text.matchAll(/\{([^}]*)\}/g)];
+  return [
+    ...lists.flatMap(([, list]) => list.replace(/type |\w+ as /g, "").match(/\w+/g)),
+    ...[...text.matchAll(/export \* from "(.+)"/g)].flatMap(([, path]) => namesIn(path)),
+  ];
+}
 
 test("the library's values", async () => {
   const library = await import(packagePath("dist/index.js"));
@@ -11,25 +20,18 @@ test("the library's values", async () => {
 });
 
 test("the library's values and types", () => {
-  const lists = readFileSync(packagePath("dist/index.d.ts"), "utf8").matchAll(/\{([^}]*)\}/g);
-  const names = [...lists].flatMap(([, list]) => list.replaceAll("type ", "").match(/\w+/g));
-  expect(names.sort()).toMatchSnapshot();
+  expect(namesIn("index.ts").sort()).toMatchSnapshot();
 });
 
-const commandsIn = (help) =>
-  [...(help.split("Commands:")[1] ?? "").matchAll(/^ {2}([\w-]+)/gm)]
-    .map(([, name]) => name)
-    .filter((name) => name !== "help" && name !== "histoloom");
-
-test("the commands and their flags, each with an example", async () => {
-  const commands = commandsIn((await histoloom("--help")).stdout);
+test("the commands and their flags, each with an example that parses", async () => {
   const flags = {};
-  for (const command of commands) {
-    const { stdout, status } = await histoloom(...command.split(" "), "--help");
-    expect(status).toBe(0);
-    expect(stdout).toContain(`Example:\n  histoloom ${command} `);
-    flags[command] = [...stdout.matchAll(/^ {2}((?:-\w, )?--[\w-]+)/gm)].map(([, flag]) => flag);
-    commands.push(...commandsIn(stdout).map((name) => `${command} ${name}`));
+  for (const [words, command] of await allCommands()) {
+    const [help, example = ""] = helpOf(command).split(/Examples?:\n/);
+    flags[words] = [...help.matchAll(/^ {2}((?:-\w, )?--[\w-]+)/gm)].map(([, flag]) => flag);
+    expect.soft(example).toContain(`  histoloom ${words}`);
+    for (const call of callsIn(example)) expect.soft(await checkUsage(call)).toEqual([]);
+    if (command.commands.length === 0)
+      expect.soft(flags[words], words).toEqual(expect.arrayContaining(["--json", "--verbose"]));
   }
   expect(flags).toMatchSnapshot();
 });

@@ -1,7 +1,8 @@
 // The XML that image formats embed, as a plain tree.
 
 import { XMLParser } from "fast-xml-parser";
-import { HistoloomError, messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/errors.ts";
+import { damaged } from "./damage.ts";
 
 export interface XmlElement {
   /** Without its namespace. */
@@ -39,8 +40,7 @@ export function parseXml(file: string, text: string): XmlElement {
   try {
     return elementOf("", parser.parse(text));
   } catch (cause) {
-    const message = `${file} is damaged: its XML does not parse (${messageOf(cause)}). Copy or export it again.`;
-    throw new HistoloomError("corrupt", message, { cause });
+    throw damaged(file, `its XML does not parse (${messageOf(cause)})`, cause);
   }
 }
 

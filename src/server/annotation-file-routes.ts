@@ -15,8 +15,8 @@ import type { Catalogue } from "../catalogue/catalogue.ts";
 import { boundsOf, contains, expand, type Point } from "../core/geometry.ts";
 import { slideNameOf } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
-import { contentDisposition } from "./image-replies.ts";
 import { type ById, objectOf } from "./schemas.ts";
+import { contentDisposition } from "./send-file.ts";
 
 /** The reply of /api/v1/item/:id/annotations/read. */
 export interface ImportedShapes {

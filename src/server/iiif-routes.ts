@@ -1,6 +1,7 @@
 // The IIIF Image API 3.0, at compliance level 2, under /iiif/3/{id}.
 
 import type { FastifyInstance, FastifyRequest } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, intersect, type Rect, type Size } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
@@ -9,7 +10,6 @@ import { encodeImage, imageFormatOf, loadSharp } from "../formats/images.ts";
 import { servedTileSize, zoomLevelCount } from "../sources/metadata.ts";
 import { checkPictureSize, MAX_PICTURE } from "../sources/pictures.ts";
 import type { Slide } from "../sources/slide.ts";
-import type { Catalogue } from "./catalogue.ts";
 import { replyWithImage } from "./image-replies.ts";
 
 type Params = Record<"id" | "region" | "size" | "rotation" | "file", string>;

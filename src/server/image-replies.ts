@@ -46,8 +46,6 @@ export const IMAGE_QUERY = {
   contentDispositionFilename: { type: "string", maxLength: 255 },
 } as const;
 
-export { contentDisposition };
-
 /** Sends what `render` makes, unless the client holds it already. */
 export async function replyWithImage(
   request: FastifyRequest,

@@ -1,9 +1,9 @@
 // What large_image's clients ask of the server as a whole.
 
 import type { FastifyInstance } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
 import { VERSION } from "../core/package.ts";
 import { SLIDE_EXTENSIONS } from "../sources/open.ts";
-import type { Catalogue } from "./catalogue.ts";
 
 const MEDIUM_PRIORITY = 4;
 

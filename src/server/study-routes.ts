@@ -2,6 +2,7 @@
 
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
+import type { Catalogue } from "../catalogue/catalogue.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { centroidsOf, readNucleiBlock } from "../study/nuclei-store.ts";
 import { listOverlays, overlayPathOf } from "../study/overlays.ts";
@@ -9,7 +10,6 @@ import { FILES } from "../study/results.ts";
 import type { SlideFolder } from "../study/slide-folder.ts";
 import { REPORT, TABLE } from "../study/study.ts";
 import { allow } from "./access.ts";
-import type { Catalogue } from "./catalogue.ts";
 import { sendFile } from "./send-file.ts";
 
 export function addStudyRoutes(app: FastifyInstance, catalogue: Catalogue): void {

@@ -288,8 +288,7 @@ describeWith(["chromium"], "in Chromium", () => {
     const browser = await launchChromium();
     onTestFinished(() => browser.close());
     const page = await browser.newPage();
-    await page.goto(server.url);
-    await page.locator(".card").click();
+    await page.goto(`${server.url}/#/slide/${id}`);
     const green = () =>
       page
         .locator(".openseadragon-canvas > canvas")

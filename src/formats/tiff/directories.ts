@@ -1,8 +1,9 @@
 // The structure of TIFF 6.0 and BigTIFF: a chain of directories, each a table of tagged values.
 
-import { HistoloomError } from "../../core/errors.ts";
+import type { HistoloomError } from "../../core/errors.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { ByteSource } from "../../storage/byte-source.ts";
+import { damaged } from "../damage.ts";
 import { TAGS, type Tag } from "./tags.ts";
 
 interface FieldType {
@@ -59,8 +60,7 @@ export interface TiffFile {
 }
 
 export function damagedTiff({ source }: TiffFile, fault: string): HistoloomError {
-  const message = `${source.name} is damaged: ${fault}. Copy or export the slide again.`;
-  return new HistoloomError("corrupt", message);
+  return damaged(source.name, fault);
 }
 
 function viewOf(bytes: Uint8Array): DataView {

@@ -2,6 +2,7 @@ import { HistoloomError, hasCode } from "../../core/errors.ts";
 import type { Size } from "../../core/geometry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import type { Raster } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { decodeImage, readImageHeader } from "../../formats/images.ts";
 import type { FrameLayout } from "../frames.ts";
 import type { MppOrigin, PixelSize, SourceInfo, TileSource } from "../tile-source.ts";
@@ -13,14 +14,6 @@ export const RGB_INFO = {
   hasAlpha: false,
   hasIccProfile: false,
 } as const satisfies Partial<SourceInfo>;
-
-export function damaged(name: string, fault: string, cause?: unknown): HistoloomError {
-  return new HistoloomError(
-    "corrupt",
-    `${name} is damaged: ${fault}. Copy or export the slide again.`,
-    { cause },
-  );
-}
 
 /** For work whose faults are phrases, as a codec's are. */
 export function blame(name: string): (cause: unknown) => never {

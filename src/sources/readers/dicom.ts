@@ -4,6 +4,7 @@ import { boundsOf, type Rect, type Size } from "../../core/geometry.ts";
 import { groupBy, range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { type PixelSink, paste, type Raster } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { type DicomFrames, openDicomFrames } from "../../formats/dicom/frames.ts";
 import { DICOM, isDicom, itemsOf, valueBytesOf } from "../../formats/dicom/header.ts";
 import type { ByteSource } from "../../storage/byte-source.ts";
@@ -12,7 +13,7 @@ import type { Companions } from "../companions.ts";
 import { layoutOf } from "../frames.ts";
 import { blankOf } from "../level-reader.ts";
 import type { SourceReader, TileSource } from "../tile-source.ts";
-import { blame, checkedSize, damaged, pixelSizesOf, prefixed, withFrames } from "./common.ts";
+import { blame, checkedSize, pixelSizesOf, prefixed, withFrames } from "./common.ts";
 import { type Instance, readInstance, readSiblings } from "./dicom-series.ts";
 import { openMosaic, type Piece } from "./mosaic.ts";
 

@@ -3,11 +3,12 @@
 import { HistoloomError } from "../../core/errors.ts";
 import { extentOf, type Point, type Rect } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
+import { damaged } from "../../formats/damage.ts";
 import type { TiffDirectory } from "../../formats/tiff/directories.ts";
 import { TiffImage } from "../../formats/tiff/image.ts";
 import { findAll, findFirst, numbersIn, parseXml, type XmlElement } from "../../formats/xml.ts";
 import { layoutOf } from "../frames.ts";
-import { checkedSize, damaged, parsePositive, pixelSizesOf, withFrames } from "./common.ts";
+import { checkedSize, parsePositive, pixelSizesOf, withFrames } from "./common.ts";
 import { type MosaicLevel, openMosaic, piecesOf } from "./mosaic.ts";
 import { associatedImagesOf, type TiffReader } from "./tiff-pyramid.ts";
 

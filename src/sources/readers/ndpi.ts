@@ -2,11 +2,12 @@
 
 import { areaOf } from "../../core/geometry.ts";
 import { groupBy } from "../../core/groups.ts";
+import { damaged } from "../../formats/damage.ts";
 import { openTiledJpeg, type TiledJpeg } from "../../formats/jpeg/restarts.ts";
 import type { TiffDirectory } from "../../formats/tiff/directories.ts";
 import { readTiffSize } from "../../formats/tiff/layout.ts";
 import { layoutOf } from "../frames.ts";
-import { asBadTile, blame, damaged, RGB_INFO, withFrames } from "./common.ts";
+import { asBadTile, blame, RGB_INFO, withFrames } from "./common.ts";
 import {
   associatedImagesOf,
   readResolution,

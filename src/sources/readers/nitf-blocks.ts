@@ -13,11 +13,12 @@ import {
   type SampleType,
   sampleTypeOf,
 } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { decodeJpeg2000, readJpeg2000Size } from "../../formats/jpeg2000.ts";
 import { swapBytes } from "../../formats/stored-tensors.ts";
 import { type ByteSource, readStored } from "../../storage/byte-source.ts";
 import type { SourceLevel } from "../tile-source.ts";
-import { damaged, decodeEmbedded } from "./common.ts";
+import { decodeEmbedded } from "./common.ts";
 import type { TiledImage } from "./mosaic.ts";
 
 export interface NitfLayout extends SourceLevel {

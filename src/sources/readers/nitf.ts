@@ -5,10 +5,11 @@ import type { Point, Size } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { SAMPLE_ARRAYS, type SampleType } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { fitAffine, type Georeference, isInvertible, WGS84 } from "../../formats/georeference.ts";
 import { readStored } from "../../storage/byte-source.ts";
 import type { SourceReader } from "../tile-source.ts";
-import { asBadTile, blame, checkedSize, damaged, isCount } from "./common.ts";
+import { asBadTile, blame, checkedSize, isCount } from "./common.ts";
 import { BLOCK_READERS } from "./nitf-blocks.ts";
 
 const [LENGTHS_AT, ROWS_AT] = [354, 333];

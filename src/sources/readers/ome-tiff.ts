@@ -2,10 +2,11 @@
 
 import { range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
+import { damaged } from "../../formats/damage.ts";
 import { isTiff, readTiffDirectories, type TiffDirectory } from "../../formats/tiff/directories.ts";
 import { findAll, findFirst, parseXml, type XmlElement } from "../../formats/xml.ts";
 import { type FrameAxis, type FrameLayout, layoutOf, strideOf } from "../frames.ts";
-import { damaged, isCount, micronsPer, parsePositive, pixelSizesOf, withFrames } from "./common.ts";
+import { isCount, micronsPer, parsePositive, pixelSizesOf, withFrames } from "./common.ts";
 import { openTiffPyramid, shrinkingLevels, type TiffReader } from "./tiff-pyramid.ts";
 
 /** `file` is undefined for a page of the file that was opened. */

@@ -9,13 +9,14 @@ import { lazy } from "../../core/lazy.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { allocateRaster, SAMPLE_ARRAYS, type Samples, type SampleType } from "../../core/raster.ts";
 import { countOf } from "../../core/tensor.ts";
+import { damaged } from "../../formats/damage.ts";
 import { conform, readDocument } from "../../formats/documents.ts";
 import type { ByteSource } from "../../storage/byte-source.ts";
 import { fileNameOf, openBytes } from "../../storage/locations.ts";
 import type { Companions } from "../companions.ts";
 import { type FrameAxis, indexAlong, layoutOf } from "../frames.ts";
 import type { SourceReader, TileSource } from "../tile-source.ts";
-import { checkedSize, damaged, isCount, micronsPer, pixelSizesOf, withFrames } from "./common.ts";
+import { checkedSize, isCount, micronsPer, pixelSizesOf, withFrames } from "./common.ts";
 
 export const ZARR_ROOTS = ["zarr.json", ".zattrs"];
 

@@ -4,6 +4,7 @@ import { HistoloomError, messageOf } from "../../core/errors.ts";
 import { lazy } from "../../core/lazy.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { crop } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { decodeImage, readImageHeader } from "../../formats/images.ts";
 import type { SourceReader } from "../tile-source.ts";
 
@@ -16,8 +17,7 @@ export const readPlainImage: SourceReader = async (bytes, head) => {
   if (format === undefined) return undefined;
 
   const refuseDamaged = (cause: unknown): never => {
-    const message = `${bytes.name} is damaged: ${messageOf(cause)}. Copy or export it again.`;
-    throw new HistoloomError("corrupt", message, { cause });
+    throw damaged(bytes.name, messageOf(cause), cause);
   };
   const file = await bytes.read(0, Math.min(bytes.size, LIMITS.regionBytes));
   const { width, height, channels, sampleType, mpp, hasIccProfile } =

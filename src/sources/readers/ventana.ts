@@ -4,10 +4,11 @@ import { HistoloomError } from "../../core/errors.ts";
 import { boundsOf, gridCells, type Size } from "../../core/geometry.ts";
 import { sum } from "../../core/numbers.ts";
 import { copyOf, type Raster } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import type { TiffDirectory } from "../../formats/tiff/directories.ts";
 import { TiffImage } from "../../formats/tiff/image.ts";
 import { findAll, findFirst, numbersIn, parseXml, type XmlElement } from "../../formats/xml.ts";
-import { checkedSize, damaged, isCount, parsePositive, pixelSizesOf, prefixed } from "./common.ts";
+import { checkedSize, isCount, parsePositive, pixelSizesOf, prefixed } from "./common.ts";
 import { openMosaic, type Piece, SharedPictures } from "./mosaic.ts";
 import { openTiffPyramid, type TiffReader } from "./tiff-pyramid.ts";
 

@@ -3,6 +3,7 @@
 import { range } from "../../core/groups.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { createRaster, type Raster } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import { parseIni } from "../../formats/ini.ts";
 import { openTiledJpeg } from "../../formats/jpeg/restarts.ts";
 import { type ByteSource, readStored } from "../../storage/byte-source.ts";
@@ -10,7 +11,6 @@ import type { SourceReader } from "../tile-source.ts";
 import {
   blame,
   checkedSize,
-  damaged,
   decodeEmbedded,
   isCount,
   parsePositive,

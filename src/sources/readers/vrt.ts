@@ -11,6 +11,7 @@ import {
 } from "../../core/geometry.ts";
 import { LIMITS } from "../../core/limits.ts";
 import { createRaster, type Raster, SAMPLE_ARRAYS, type SampleType } from "../../core/raster.ts";
+import { damaged } from "../../formats/damage.ts";
 import {
   type Affine,
   type ControlPoint,
@@ -23,7 +24,7 @@ import { findAll, findFirst, numbersIn, parseXml, type XmlElement } from "../../
 import type { Companions } from "../companions.ts";
 import type { Slide } from "../slide.ts";
 import type { SourceReader } from "../tile-source.ts";
-import { checkedSize, damaged, isCount } from "./common.ts";
+import { checkedSize, isCount } from "./common.ts";
 
 const TILE_SIDE = 256;
 const UNREAD = ["LUT", "Exponent", "ColorTableComponent", "KernelFilteredSource"];
