@@ -58,7 +58,11 @@ function addGenerationOptions(command: Command): Command {
 export function addNodules(program: Command): void {
   const nodules = program
     .command("nodules")
-    .description("put synthetic lung nodules into chest radiographs");
+    .description("put synthetic lung nodules into chest radiographs")
+    .addHelpText(
+      "after",
+      "\nExample:\n  histoloom nodules generate --input radiographs --output generated",
+    );
   addGenerationOptions(
     defineCommand(
       nodules,
