@@ -10,13 +10,12 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
   sharedPath,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -49,8 +48,9 @@ function compare(
     output(),
     "--no-post-processing",
   ];
-  const rounds = range(ROUNDS).map(() => [own, other].map((command) => secondsOf(command, cores)));
-  const [mine, theirs] = [0, 1].map((who) => median(rounds.map((round) => round[who])));
+  const [mine, theirs] = takeTurns([own, other], (command) => ({
+    seconds: secondsOf(command, cores),
+  })).map(({ seconds }) => seconds);
   const outcome = target ? verdict(theirs / mine >= target, `≥ ${target}`) : "";
   return [
     name,

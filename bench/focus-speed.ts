@@ -1,6 +1,5 @@
 import { rmSync } from "node:fs";
 import { gridCells } from "../src/core/geometry.ts";
-import { range } from "../src/core/groups.ts";
 import { encodeImage } from "../src/formats/images.ts";
 import { encodeNpy } from "../src/formats/npy.ts";
 import { lumaOf } from "../src/imaging/grey.ts";
@@ -11,12 +10,11 @@ import {
   HEADER,
   type Measurement,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -32,10 +30,8 @@ function compare(commands: readonly string[][], input: unknown, before?: () => v
     before?.();
     return measure(command, input);
   };
-  const results = range(ROUNDS).map(() => commands.map(run));
-  const medianOf = (who: number, name: string): number =>
-    median(results.map((round) => round[who][name]));
-  return (name, peer = 0) => [medianOf(0, name), medianOf(1 + peer, name)];
+  const results = takeTurns(commands, run);
+  return (name, peer = 0) => [results[0][name], results[1 + peer][name]];
 }
 
 function row(

@@ -13,13 +13,12 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
   sharedPath,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -30,10 +29,9 @@ function compare(
   count: number,
   target: number,
 ): string[] {
-  const rounds = range(ROUNDS).map(() =>
-    commands.map((command) => count / measure(command, input).seconds),
+  const [mine, theirs] = takeTurns(commands, (command) => measure(command, input)).map(
+    ({ seconds }) => count / seconds,
   );
-  const [mine, theirs] = [0, 1].map((who) => median(rounds.map((round) => round[who])));
   return [
     name,
     `${mine.toFixed(0)}/s`,

@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { range } from "../src/core/groups.ts";
 import { Random } from "../src/core/random.ts";
 import { writeTorchTensors } from "../src/formats/torch/write.ts";
 import { writeStainCohort } from "./stain-cohort.ts";
@@ -8,11 +7,10 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   ours,
   peer,
   printTable,
-  ROUNDS,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -36,11 +34,8 @@ export async function mil(): Promise<void> {
   if (!existsSync(join(folder, "slides.csv")))
     await writeStainCohort(folder, { patients: 12, patches: 500, width: WIDTH });
   const rows = ["shared_dropout", "concat", "tensor", "hierarchical_t"].map((kind) => {
-    const rounds = range(ROUNDS).map(() => [
-      measure(ours(WORKLOADS, "epoch", folder, kind)),
-      measure(peer("mil_epoch.py", folder, kind)),
-    ]);
-    const times = [0, 1].map((who) => median(rounds.map((round) => round[who].seconds)));
+    const sides = [ours(WORKLOADS, "epoch", folder, kind), peer("mil_epoch.py", folder, kind)];
+    const times = takeTurns(sides, (side) => measure(side)).map(({ seconds }) => seconds);
     const ratio = times[0] / times[1];
     return [
       `Epoch, ${kind}`,

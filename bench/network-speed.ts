@@ -7,13 +7,12 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
   sharedPath,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -39,9 +38,8 @@ function compare(workload: "train" | "infer", cases: readonly Case[], target: nu
       theirs,
       [...theirs, "channels-last"],
     ];
-    const rounds = Array.from({ length: ROUNDS }, () => sides.map((side) => measure(side).seconds));
-    const [mine, usual, channelsLast] = sides.map(
-      (_, who) => 1000 * median(rounds.map((round) => round[who])),
+    const [mine, usual, channelsLast] = takeTurns(sides, (side) => measure(side)).map(
+      ({ seconds }) => 1000 * seconds,
     );
     const ratio = mine / usual;
     const times = [mine, usual].map((time) => `${time.toFixed(0)} ms`);
@@ -127,11 +125,8 @@ export function nuclei(): void {
     ({ image }) => image,
   );
   const sides = [ours(WORKLOADS, "nuclei"), peer("watershed.py")];
-  const rounds = Array.from({ length: ROUNDS }, () =>
-    sides.map((side) => measure(side, images).seconds),
-  );
-  const [mine, theirs] = sides.map(
-    (_, who) => (1000 * median(rounds.map((round) => round[who]))) / images.length,
+  const [mine, theirs] = takeTurns(sides, (side) => measure(side, images)).map(
+    ({ seconds }) => (1000 * seconds) / images.length,
   );
   const ratio = theirs / mine;
   printTable(HEADER, [

@@ -4,11 +4,10 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   ours,
   peer,
   printTable,
-  ROUNDS,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -33,17 +32,14 @@ export function search(): void {
     ...stems.map((stem) => ours(WORKLOADS, "query", stem)),
     peer("flat_search.py", stems[1]),
   ];
-  const rounds = Array.from({ length: ROUNDS }, () => sides.map((side) => measure(side)));
-  const [small, large, faiss] = sides.map(
-    (_, who) => (figure: string) => median(rounds.map((round) => round[who][figure])),
-  );
-  if (Math.abs(large("tenth") - faiss("tenth")) > 1e-9)
+  const [small, large, faiss] = takeTurns(sides, (side) => measure(side));
+  if (Math.abs(large.tenth - faiss.tenth) > 1e-9)
     throw new Error("Our exact scan and faiss found different neighbours.");
 
   const both = (figure: string, format: (value: number) => string): string[] =>
     [small, large].map((of) => format(of(figure)));
-  const growth = large("seconds") / small("seconds");
-  const recall = Math.min(small("recall"), large("recall"));
+  const growth = large.seconds / small.seconds;
+  const recall = Math.min(small.recall, large.recall);
   printTable(
     ["Codes", "100,000", "1,000,000", "Ratio", "Target"],
     [
@@ -71,22 +67,19 @@ export function search(): void {
       ["Memory while searching", ...both("megabytes", (value) => `${value.toFixed(0)} MB`), "", ""],
     ],
   );
-  const [gain, cost] = [
-    faiss("seconds") / large("seconds"),
-    large("exactSeconds") / faiss("seconds"),
-  ];
-  const theirs = milliseconds(faiss("seconds"));
+  const [gain, cost] = [faiss.seconds / large.seconds, large.exactSeconds / faiss.seconds];
+  const theirs = milliseconds(faiss.seconds);
   printTable(HEADER, [
     [
       "Query, as speed",
-      milliseconds(large("seconds")),
+      milliseconds(large.seconds),
       theirs,
       gain.toFixed(1),
       verdict(gain >= 10, "≥ 10"),
     ],
     [
       "Exact scan, as time",
-      milliseconds(large("exactSeconds")),
+      milliseconds(large.exactSeconds),
       theirs,
       cost.toFixed(2),
       verdict(cost <= 2, "≤ 2"),

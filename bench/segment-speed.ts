@@ -14,12 +14,11 @@ import {
   HEADER,
   type Measurement,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -74,14 +73,14 @@ async function memoryModel(): Promise<string> {
 
 async function segment(): Promise<void> {
   const [[model, copy], slide] = [await glandModel(), mosaicSlide(SLIDE_SIDE)];
-  const rounds = range(ROUNDS).map(() => [
-    predict(model, slide),
-    measure(peer("segment.py", copy, slide, "1")),
-  ]);
-  const [own, theirs] = rounds[0].map(({ pixels }) => pixels);
+  const results = takeTurns(
+    [() => predict(model, slide), () => measure(peer("segment.py", copy, slide, "1"))],
+    (run) => run(),
+  );
+  const [own, theirs] = results.map(({ pixels }) => pixels);
   if (Math.abs(own / theirs - 1) > 0.1)
     throw new Error(`The two sides disagree: ${own} pixels of gland, and ${theirs}.`);
-  const times = [0, 1].map((who) => median(rounds.map((round) => round[who].seconds)));
+  const times = results.map(({ seconds }) => seconds);
   const ratio = times[1] / times[0];
   printTable(HEADER, [
     [

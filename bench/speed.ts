@@ -17,13 +17,12 @@ import {
   cachePath,
   HEADER,
   measure,
-  median,
   mosaicSlide,
   ours,
   peer,
   printTable,
-  ROUNDS,
   runChosen,
+  takeTurns,
   verdict,
 } from "./workspace.ts";
 
@@ -49,14 +48,13 @@ function reading(): void {
     { name: "Deep Zoom tiles", workload: "serve", corners: grid, target: 5 },
   ];
   const rows = cases.map(({ name, workload, corners, target }) => {
-    // The two sides take turns, so that a busy moment hits both.
-    const rounds = Array.from({ length: ROUNDS }, () =>
-      [
-        measure(ours(WORKLOADS, slide, workload), corners, workload === "serve" ? "1" : "0"),
-        measure(peer("read_slide.py", slide, workload), corners),
-      ].map(({ seconds }) => corners.length / seconds),
+    const sides = [
+      () => measure(ours(WORKLOADS, slide, workload), corners, workload === "serve" ? "1" : "0"),
+      () => measure(peer("read_slide.py", slide, workload), corners),
+    ];
+    const [mine, theirs] = takeTurns(sides, (run) => run()).map(
+      ({ seconds }) => corners.length / seconds,
     );
-    const [mine, theirs] = [0, 1].map((who) => median(rounds.map((round) => round[who])));
     const ratio = mine / theirs;
     return [
       name,

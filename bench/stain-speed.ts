@@ -1,8 +1,7 @@
 // Macenko and Reinhard beside NumPy, from pixels to pixels on one core.
 
-import { range } from "../src/core/groups.ts";
 import { examplesOf } from "./labelled.ts";
-import { HEADER, measure, median, ours, peer, printTable, ROUNDS, verdict } from "./workspace.ts";
+import { HEADER, measure, ours, peer, printTable, takeTurns, verdict } from "./workspace.ts";
 
 const TARGET = 5;
 const CASES = [
@@ -16,12 +15,10 @@ function stain(): void {
     CASES.map(({ name, set, fitted, passes }) => {
       const images = examplesOf(set, "train").map(({ image }) => image);
       const args = [method, fitted, String(passes)];
-      const rounds = range(ROUNDS).map(() =>
-        [ours("stain-workloads.ts", ...args), peer("stains.py", ...args)].map(
-          (command) => (passes * images.length) / measure(command, images).seconds,
-        ),
+      const sides = [ours("stain-workloads.ts", ...args), peer("stains.py", ...args)];
+      const rates = takeTurns(sides, (side) => measure(side, images)).map(
+        ({ seconds }) => (passes * images.length) / seconds,
       );
-      const rates = [0, 1].map((who) => median(rounds.map((round) => round[who])));
       const ratio = rates[0] / rates[1];
       return [
         `${method}: ${name}`,

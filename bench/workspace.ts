@@ -113,7 +113,7 @@ export function printTable(header: readonly string[], rows: readonly (readonly s
   console.log();
 }
 
-export const ROUNDS = 3;
+const ROUNDS = 3;
 export const HEADER = ["Work", "Histoloom", "Peer", "Ratio", "Target"];
 
 export function verdict(isMet: boolean, target: string): string {
@@ -123,6 +123,19 @@ export function verdict(isMet: boolean, target: string): string {
 
 export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/** Measures the sides in turns, so that a busy moment hits all. Gives each side's median of every figure. */
+export function takeTurns<Side>(
+  sides: readonly Side[],
+  run: (side: Side, index: number) => Measurement,
+): Measurement[] {
+  const rounds = Array.from({ length: ROUNDS }, () => sides.map(run));
+  return rounds[0].map((first, who) => {
+    const medianOf = (name: string): number => median(rounds.map((round) => round[who][name]));
+    const figures = Object.fromEntries(Object.keys(first).map((name) => [name, medianOf(name)]));
+    return { ...figures, seconds: medianOf("seconds") };
+  });
 }
 
 /** Runs the parts that the command line names, or all. */

@@ -90,7 +90,8 @@ export function createApp(catalogue: Catalogue, gate: Gate = new Gate({})): Fast
   app.setErrorHandler((error: FastifyError | HistoloomError, _, reply) => {
     const status =
       error instanceof HistoloomError ? STATUS_CODES[error.code] : (error.statusCode ?? 500);
-    reply.code(status).send({ message: error.message });
+    // Where the archive lies on this machine is nothing that a client needs to know.
+    reply.code(status).send({ message: error.message.replaceAll(`${catalogue.root}/`, "") });
   });
   app.addContentTypeParser(TEXT_TYPES, { parseAs: "string" }, (_, text, done) => done(null, text));
   app.addHook("onClose", () => catalogue.close());

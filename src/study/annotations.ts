@@ -8,15 +8,9 @@ import {
 import { annotationStemOf } from "../annotations/files.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { listSome } from "../core/words.ts";
-import { Study } from "./study.ts";
+import { requireStudy } from "./study.ts";
 
 export const ANNOTATIONS_FILE = "annotations.geojson";
-
-export async function requireStudy(path: string): Promise<Study> {
-  const study = await Study.open(path);
-  if (study) return study;
-  throw new HistoloomError("not-found", `${path} holds no study. Make one with histoloom run.`);
-}
 
 /**
  * Makes a file a slide's `annotations.geojson`, in level-0 pixels of the whole slide.

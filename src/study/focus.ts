@@ -17,9 +17,9 @@ import { encodeImage } from "../formats/images.ts";
 import { maskOverWindow } from "../imaging/stretched-mask.ts";
 import { type FileFailure, failureOf } from "../sources/batch.ts";
 import { withSlide } from "../sources/open.ts";
-import { requireStudy } from "./annotations.ts";
 import { type OverlayLegend, saveOverlay } from "./overlays.ts";
 import { FILES } from "./results.ts";
+import { requireStudy } from "./study.ts";
 
 const STOPS = 9;
 

@@ -13,7 +13,7 @@ import { displayNameOf } from "../storage/locations.ts";
 import { decodeText } from "../storage/text.ts";
 import { readNucleiBlock } from "./nuclei-store.ts";
 import { FILES, type NucleiIndex, type SlideEntry } from "./results.ts";
-import { Study } from "./study.ts";
+import { requireStudy, type Study } from "./study.ts";
 
 /** Outlines pass between the pixels that they were traced from, so they give those pixels back. */
 function shapesOf({ geometry }: Feature, toPixels: (point: Point) => Point): Shape[] {
@@ -79,10 +79,7 @@ export async function measureStudyNuclei(
   output: string,
   { signal, onProgress, onSlide }: MeasureWatchers = {},
 ): Promise<SlideOutcome[]> {
-  const study = await Study.open(path);
-  if (!study) {
-    throw new HistoloomError("not-found", `${path} holds no study. Make one with histoloom run.`);
-  }
+  const study = await requireStudy(path);
   const { slides } = study.manifest;
   const outcomes: SlideOutcome[] = [];
   for (const [index, entry] of slides.entries()) {

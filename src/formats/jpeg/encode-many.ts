@@ -1,13 +1,9 @@
 // Small JPEGs by the thousand. Coding them on this thread, into one buffer, takes half the time of
 // handing each to another thread with a buffer of its own.
 
-import { lazy } from "../../core/lazy.ts";
 import type { RgbImage } from "../../core/raster.ts";
 import { encodeImage } from "../images.ts";
-
-const loadTurbo = lazy(
-  async () => (await import("@julusian/jpeg-turbo").catch(() => undefined))?.default,
-);
+import { loadTurbo } from "./encode.ts";
 
 let room = Buffer.alloc(0);
 

@@ -16,7 +16,7 @@ const SAMPLINGS: Readonly<Record<string, JpegColours>> = {
   "22 11 11": "4:2:0",
 };
 
-const loadTurbo = lazy(() =>
+export const loadTurbo = lazy(() =>
   import("@julusian/jpeg-turbo").then(
     (module) => module.default,
     () => undefined,
