@@ -37,7 +37,7 @@ export function search(): void {
     throw new Error("Our exact scan and faiss found different neighbours.");
 
   const both = (figure: string, format: (value: number) => string): string[] =>
-    [small, large].map((of) => format(of(figure)));
+    [small, large].map((of) => format(of[figure]));
   const growth = large.seconds / small.seconds;
   const recall = Math.min(small.recall, large.recall);
   printTable(

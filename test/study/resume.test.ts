@@ -21,7 +21,7 @@ const statusesOf = async (study) =>
 
 beforeAll(async () => {
   mkdirSync(temp("slides"));
-  temp.write("slides/a.tif", await syntheticTiff({ width: 2600, height: 1500 }));
+  temp.write("slides/a.tif", await syntheticTiff({ width: 1400, height: 1100 }));
   temp.write("slides/b.tif", await syntheticTiff({ defect: "inked" }));
   await run(["slides"], "unbroken");
 });

@@ -35,7 +35,7 @@ beforeAll(async () => {
 describe("pitfall 20: a corrupt, a blank and an unscaled slide among good ones", () => {
   test("each gets its status and a remedy, and the rest finish", () => {
     expect(rows.corrupt).toMatchObject({ status: "failed", tissue_mm2: "", nuclei: "" });
-    expect(rows.corrupt.error).toMatch(/corrupt\.svs is damaged.*Copy or export the slide again/);
+    expect(rows.corrupt.error).toMatch(/corrupt\.svs is damaged.*Copy or export it again/);
     expect(rows.blank).toMatchObject({
       status: "empty",
       tissue_mm2: "0",

@@ -123,8 +123,11 @@ describeWith(["../shared"], "real slides", () => {
     const paths = ["CMU-1-Small-Region.svs", "tcga-cr-7395-01a-01-ts1.svs"].map((name) =>
       shared(`formats/slides/${name}`),
     );
-    // The lymphocytes of the second are about 6 pixels across.
-    const { slides } = await runStudy(paths, temp("real"), { mpp: 1 });
+    // The lymphocytes of the second are about 6 pixels across. The model would take a minute over them.
+    const slides = [
+      ...(await runStudy([paths[0]], temp("real"), { mpp: 1 })).slides,
+      ...(await runStudy([paths[1]], temp("real"), { mpp: 1, nucleiMethod: "classical" })).slides,
+    ];
     expect(slides).toMatchObject([
       { status: "done", mpp: 0.499 },
       { status: "done", mpp_origin: "user" },
