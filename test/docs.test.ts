@@ -59,7 +59,7 @@ test("every program in the docs agrees with the library's types", async () => {
       temp.write(`${page.replace("/", "-")}-${i}.mts`, code),
     ),
   );
-  const flags = ["--noEmit", "--module", "nodenext", "--strict", "false", "--skipLibCheck"];
+  const flags = ["--noEmit", "--module", "nodenext", "--strict", "false"];
   const { stdout } = await start(packagePath("node_modules/.bin/tsc"), [...files, ...flags], {
     cwd: temp(),
   }).finished;

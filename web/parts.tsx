@@ -1,9 +1,5 @@
 import type { VNode } from "preact";
-import { cssColourOf, type Layer, type SlideStatus } from "../src/study/results.ts";
-
-export function Swatch({ layer }: { layer: Layer }): VNode {
-  return <span class="swatch" style={{ background: cssColourOf(layer) }} />;
-}
+import type { SlideStatus } from "../src/study/results.ts";
 
 /** How each status and verdict is coloured. */
 export const TONES: Readonly<Record<string, SlideStatus | undefined>> = {

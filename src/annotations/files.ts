@@ -38,7 +38,7 @@ export interface AnnotationOptions {
   readonly mpp?: number;
 }
 
-export const ANNOTATION_EXTENSIONS: readonly string[] = [
+const ANNOTATION_EXTENSIONS: readonly string[] = [
   ".geojson",
   ".xml",
   ".json",

@@ -9,7 +9,7 @@ import { explainFileErrors } from "../storage/file-errors.ts";
 import { displayNameOf, isUrl } from "../storage/locations.ts";
 import { idOf } from "./ids.ts";
 
-export const DATA_FOLDER = ".histoloom";
+const DATA_FOLDER = ".histoloom";
 export const DATABASE_FILE = "catalogue.sqlite";
 
 /** It holds password hashes and what only some may read. */

@@ -23,7 +23,7 @@ const BAND = z.looseObject({
   autoRange: z.number().min(0).max(50).nullish(),
 });
 
-export const PRESET = z.looseObject({
+const PRESET = z.looseObject({
   name: z.union([z.string().min(1).max(200), z.number().transform(String)]),
   frame: z.int().min(0).optional(),
   mode: z

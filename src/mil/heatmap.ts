@@ -160,7 +160,7 @@ function chooseSamples(
 }
 
 /** A task's name comes from a user's table. */
-export function fileSafe(name: string): string {
+function fileSafe(name: string): string {
   return name.replace(/[^\p{L}\p{N}_-]+/gu, "-");
 }
 

@@ -6,7 +6,7 @@ import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { resolveBeside } from "../storage/locations.ts";
 import { type ClinicalRecord, canonicalOf, labelOf, recordOf } from "./records.ts";
 
-export const FILE_COLUMNS = [
+const FILE_COLUMNS = [
   "clinical_json_s3",
   "path_wsi_feat",
   "path_mri_feat",

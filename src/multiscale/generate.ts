@@ -17,7 +17,7 @@ import {
   writeRows,
 } from "./tables.ts";
 
-export const TABLE_KINDS = [
+const TABLE_KINDS = [
   "regressor",
   "external",
   "single",

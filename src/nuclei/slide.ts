@@ -20,7 +20,7 @@ import type { Slide } from "../sources/slide.ts";
 import type { Segmentation, Segmenter } from "./segmenter.ts";
 
 /** Both are multiples of any network's stride, so every tile meets the same grid. */
-export const NUCLEI_TILES = { coreSide: 1024, margin: 128 } as const;
+const NUCLEI_TILES = { coreSide: 1024, margin: 128 } as const;
 
 /** Rectangles are in pixels of the slide at the segmenter's scale, whose size is `extent`. */
 export interface SegmentedTile extends Segmentation {

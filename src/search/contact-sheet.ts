@@ -18,7 +18,7 @@ export interface QueryResult {
 const PICTURE = 160;
 const CELL = { width: PICTURE + 12, height: PICTURE + 44 };
 const CAPTION_LETTERS = 26;
-export const SHEET_LIMITS = { queries: 50, hits: 20 } as const;
+const SHEET_LIMITS = { queries: 50, hits: 20 } as const;
 
 export function checkSheetName(path: string): void {
   if (imageFormatOf(path) || /\.svg$/i.test(path)) return;

@@ -54,7 +54,7 @@ export interface SearchIndex {
   close(): Promise<void>;
 }
 
-export function hitOf({ entry: { name, label, patient, location }, distance, region }: Match): Hit {
+function hitOf({ entry: { name, label, patient, location }, distance, region }: Match): Hit {
   return {
     name,
     label,

@@ -38,7 +38,7 @@ export interface Coding {
   readonly ids: readonly number[];
 }
 
-export function colourOfClass(index: number): Rgb {
+function colourOfClass(index: number): Rgb {
   const [red, green, blue] = parseColour(SERIES_COLOURS[index % SERIES_COLOURS.length]);
   // Each further round of the palette is paler.
   const pale = (level: number): number =>

@@ -63,7 +63,7 @@ function onlyReads(method: string): boolean {
 }
 
 /** Reading an item or folder needs the right to read, and any other method the right to write. */
-export function accessOf(method: string, url: string, declared?: Access): Access {
+function accessOf(method: string, url: string, declared?: Access): Access {
   if (declared) return declared;
   if (ITEM_ROUTE.test(url) || FOLDER_ROUTE.test(url)) return onlyReads(method) ? "read" : "write";
   return onlyReads(method) && OPEN_TO_READERS.has(url) ? "reader" : "admin";

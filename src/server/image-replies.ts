@@ -17,7 +17,7 @@ const FORMATS = {
 } as const satisfies Record<string, ImageFormat>;
 
 /** By Pillow's names, which large_image takes, and by the plain ones. */
-export const TIFF_COMPRESSIONS = {
+const TIFF_COMPRESSIONS = {
   raw: "none",
   none: "none",
   tiff_lzw: "lzw",

@@ -27,7 +27,7 @@ export interface RetrievalScores extends RetrievalRates {
 }
 
 /** A tie goes to the label seen first. In a short list, the winner still needs half of k. */
-export function majorityOf(retrieved: readonly string[], k: number): string | undefined {
+function majorityOf(retrieved: readonly string[], k: number): string | undefined {
   const top = retrieved.slice(0, k);
   const winner = commonest(top);
   const votes = top.filter((label) => label === winner).length;

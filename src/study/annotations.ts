@@ -10,7 +10,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { listSome } from "../core/words.ts";
 import { requireStudy } from "./study.ts";
 
-export const ANNOTATIONS_FILE = "annotations.geojson";
+const ANNOTATIONS_FILE = "annotations.geojson";
 
 /**
  * Makes a file a slide's `annotations.geojson`, in level-0 pixels of the whole slide.

@@ -22,7 +22,7 @@ export const QUALITY_FIGURES: Readonly<Record<QualityFigure, Figure>> = {
 const FIGURES = Object.keys(QUALITY_FIGURES) as QualityFigure[];
 
 /** Fixed stain vectors raise `residual` and `staining` on sound slides too, so they fail none. */
-export const DEFAULT_LIMITS: QualityLimits = {
+const DEFAULT_LIMITS: QualityLimits = {
   review: { blur: 0.3, residual: 0.25, folds: 0.05, ink: 0.05, staining: 35 },
   fail: { blur: 0.7, folds: 0.25, ink: 0.5 },
 };

@@ -45,7 +45,7 @@ function styleIn(text: string | undefined): Framing["style"] {
 }
 
 /** What makes no sense is passed over, since links get cut short and typed by hand. */
-export function readLink(parameters: URLSearchParams): Link {
+function readLink(parameters: URLSearchParams): Link {
   if (!NAMES.some((name) => parameters.has(name))) return {};
   const {
     view,

@@ -16,6 +16,7 @@ const SAMPLINGS: Readonly<Record<string, JpegColours>> = {
   "22 11 11": "4:2:0",
 };
 
+/** @internal Its types would make every user of the library install those of Node. */
 export const loadTurbo = lazy(() =>
   import("@julusian/jpeg-turbo").then(
     (module) => module.default,

@@ -55,7 +55,7 @@ export function pickMosaic(
 }
 
 /** @param side In level-0 pixels. */
-export function previewOf(slide: Slide, [x, y]: Point, side: number): Promise<RgbImage> {
+function previewOf(slide: Slide, [x, y]: Point, side: number): Promise<RgbImage> {
   return slide.readResized({ x, y, width: side, height: side }, PREVIEW, { rgb: true });
 }
 

@@ -5,7 +5,7 @@ import type { SlideStep } from "../step.ts";
 import { sampleTiles, scaleOf } from "../tiles.ts";
 
 /** Nuclei still have pixels of their own at this scale, and a tile holds both stains. */
-export const STAINING_MPP = 0.88;
+const STAINING_MPP = 0.88;
 
 const SAMPLE = { side: 256, count: 24 };
 
