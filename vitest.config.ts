@@ -1,4 +1,4 @@
-import { availableParallelism, tmpdir } from "node:os";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 
@@ -10,8 +10,8 @@ export default defineConfig({
       AWS_EC2_METADATA_DISABLED: "true",
       XDG_DATA_HOME: join(tmpdir(), "histoloom-test-data"),
     },
-    // One more than the cores, since many tests wait for a server or a browser.
-    maxWorkers: availableParallelism() + 1,
+    // The default leaves a core idle, which on a small machine is half of them.
+    maxWorkers: "100%",
     testTimeout: 120_000,
     hookTimeout: 240_000,
   },

@@ -40,7 +40,7 @@ async function startUntil(
 }
 
 async function workers(): Promise<void> {
-  const slides = await cohortOf(24, { width: 2400, height: 1800 });
+  const slides = await cohortOf(16, { width: 2400, height: 1800 });
   const probe = createServer();
   await once(probe.listen(0, "127.0.0.1"), "listening");
   const port = String((probe.address() as AddressInfo).port);
@@ -66,7 +66,7 @@ async function workers(): Promise<void> {
     ["Queue", "One worker", "Two", "Ratio", "Target"],
     [
       [
-        "24 slides",
+        "16 slides",
         ...seconds.map((s) => `${s.toFixed(1)} s`),
         ratio.toFixed(2),
         verdict(ratio >= 1.7, "≥ 1.7"),

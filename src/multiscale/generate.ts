@@ -17,13 +17,7 @@ import {
   writeRows,
 } from "./tables.ts";
 
-const TABLE_KINDS = [
-  "regressor",
-  "external",
-  "single",
-  "multicenter",
-  "upper_region",
-] as const;
+const TABLE_KINDS = ["regressor", "external", "single", "multicenter", "upper_region"] as const;
 
 export interface TableOptions {
   readonly kind: (typeof TABLE_KINDS)[number];
