@@ -114,7 +114,8 @@ function startUp(): void {
   const rounds = range(21).map(() =>
     commands.map((args) => {
       const started = performance.now();
-      execFileSync(process.execPath, args);
+      // A bare environment, as extra certificates alone can triple the time of a bare Node.
+      execFileSync(process.execPath, args, { env: {} });
       return performance.now() - started;
     }),
   );

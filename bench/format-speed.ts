@@ -114,6 +114,10 @@ async function fetchViewport(): Promise<string[]> {
   return ["One viewport", ...megabytes, `${share.toFixed(2)}%`, verdict(share < 1, "< 1%")];
 }
 
+export async function projection(): Promise<void> {
+  printTable(HEADER, [await warp()]);
+}
+
 export async function formats(): Promise<void> {
   const real = (name: string): string => sharedPath(`formats/slides/${name}`);
   printTable(HEADER, [
@@ -121,7 +125,6 @@ export async function formats(): Promise<void> {
     await readAtRandom("NDPI, large and synthetic", largeNdpi(), 300, 2),
     await readAtRandom("JPEG 2000, YCbCr", real("1065626.svs"), 300, 1.3),
     await readAtRandom("JPEG 2000, RGB", real("tcga-cr-7395-01a-01-ts1.svs"), 300, 1.3),
-    await warp(),
   ]);
   printTable(["Remote slide", "Fetched", "Of", "Share", "Target"], [await fetchViewport()]);
 }

@@ -7,7 +7,7 @@ import { catalogueSpeed } from "./catalogue-speed.ts";
 import { clusterSpeed } from "./cluster-speed.ts";
 import { convertSpeed } from "./convert-speed.ts";
 import { focusSpeed } from "./focus-speed.ts";
-import { formats } from "./format-speed.ts";
+import { formats, projection } from "./format-speed.ts";
 import { mil } from "./mil-speed.ts";
 import { features, inference, nuclei, training } from "./network-speed.ts";
 import { search } from "./search-speed.ts";
@@ -111,6 +111,7 @@ console.log(`${cpus()[0].model}, Node ${process.version}\n`);
 await runChosen({
   reading,
   formats,
+  projection,
   steps,
   scale,
   training,

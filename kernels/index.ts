@@ -42,7 +42,7 @@ export {
 } from "./stains";
 export { adler32, encodeLzw, rescaleVoxels, widenRange } from "./volumes";
 export { castVotes, paintGroups } from "./votes";
-export { warpRow } from "./warp";
+export { warpBlock } from "./warp";
 export { flood, markPeaks } from "./watershed";
 
 /** Where the kernels' own tables end and the caller's memory begins. */

@@ -75,7 +75,7 @@ type KernelName =
   | "synthesiseBands"
   | "threshold"
   | "undoComponentTransform"
-  | "warpRow"
+  | "warpBlock"
   | "weightedSum"
   | "widenBytes"
   | "widenRange";

@@ -27,4 +27,8 @@ export function start(command, args, options = {}) {
   return { child, output, finished };
 }
 
-export const histoloom = (...args) => start(process.execPath, [CLI, ...args]).finished;
+/** Extra certificates slow Node's start, and no test needs them. */
+export const histoloom = (...args) =>
+  start(process.execPath, [CLI, ...args], {
+    env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined },
+  }).finished;

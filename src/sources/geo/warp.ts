@@ -79,31 +79,30 @@ export function warpBlocks(
   const [sourceBytes, targetBytes] = [source.channels, channels].map(
     (count) => count * type.BYTES_PER_ELEMENT,
   );
-  withKernels(({ warpRow }, scratch) => {
+  withKernels(({ warpBlock }, scratch) => {
     const from = scratch.put(source.data);
     const alpha = scratch.put(new type(channels).fill(opaque, source.channels));
     const to = scratch.zeroed(width * height * targetBytes);
+    const corners = scratch.reserve(64);
+    const places = scratch.view(Float64Array, corners, 8);
     for (const block of blocks) {
-      const [a, b, c, d] = block.corners;
-      for (let row = 0; row < block.height; row++) {
-        const v = row / block.height;
-        const startX = a[0] + v * (c[0] - a[0]);
-        const startY = a[1] + v * (c[1] - a[1]);
-        warpRow(
-          from,
-          source.width,
-          source.height,
-          sourceBytes,
-          startX - source.x,
-          startY - source.y,
-          (b[0] + v * (d[0] - b[0]) - startX) / block.width,
-          (b[1] + v * (d[1] - b[1]) - startY) / block.width,
-          to + ((block.y - target.y + row) * width + block.x - target.x) * targetBytes,
-          block.width,
-          targetBytes,
-          alpha,
-        );
+      for (const [i, [x, y]] of block.corners.entries()) {
+        places[2 * i] = x - source.x;
+        places[2 * i + 1] = y - source.y;
       }
+      warpBlock(
+        from,
+        source.width,
+        source.height,
+        sourceBytes,
+        corners,
+        to + ((block.y - target.y) * width + block.x - target.x) * targetBytes,
+        width * targetBytes,
+        block.width,
+        block.height,
+        targetBytes,
+        alpha,
+      );
     }
     sink({
       data: scratch.view<Samples>(type, to, width * height * channels),
