@@ -1,5 +1,3 @@
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { cosine, sum } from "../core/numbers.ts";
@@ -7,6 +5,7 @@ import type { RgbImage } from "../core/raster.ts";
 import { rowsOf, type Tensor } from "../core/tensor.ts";
 import { quantize } from "../nn/onnx/quantize.ts";
 import { findImages, readImage } from "../sources/image-files.ts";
+import { withTempFolder } from "../storage/temp-folder.ts";
 import { findModel, preprocess, withEncoder } from "./encoder.ts";
 import { inputOf } from "./onnx-file.ts";
 import { DEFAULT_ENCODER, type EncoderChoice, type EncoderIdentity } from "./options.ts";
@@ -64,8 +63,7 @@ export async function exportEncoder(
   }
 
   const [calibration, comparison] = await readSamples(options.int8);
-  const folder = await mkdtemp(join(tmpdir(), "histoloom-"));
-  try {
+  return withTempFolder(async (folder) => {
     const original = join(folder, `${model.name}.onnx`);
     await model.export(original);
     const before = await withEncoder({ ...written, encoder: original }, ({ encode }) =>
@@ -84,7 +82,5 @@ export async function exportEncoder(
         agreement: { images: all.length, mean: sum(all) / all.length, least: Math.min(...all) },
       };
     });
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+  });
 }

@@ -7,7 +7,7 @@ import { lazy } from "../core/lazy.ts";
 
 export type Decompressor = (bytes: Uint8Array, capacity: number) => Promise<Uint8Array>;
 
-function garbled(codec: string, cause?: unknown): HistoloomError {
+export function garbled(codec: string, cause?: unknown): HistoloomError {
   return new HistoloomError("corrupt", `the ${codec} data is cut or garbled`, { cause });
 }
 

@@ -2,8 +2,7 @@
 // scanned area, and the catalogue from that of the whole image.
 
 import { randomUUID } from "node:crypto";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import { formatAnnotationFile, readAnnotationFile } from "../annotations/files.ts";
@@ -15,6 +14,7 @@ import type { Catalogue } from "../catalogue/catalogue.ts";
 import { boundsOf, contains, expand, type Point } from "../core/geometry.ts";
 import { slideNameOf } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
+import { withTempFolder } from "../storage/temp-folder.ts";
 import { type ById, objectOf } from "./schemas.ts";
 import { contentDisposition } from "./send-file.ts";
 
@@ -49,17 +49,16 @@ async function readUpload(
   bytes: Buffer,
   slide: Slide,
 ): Promise<readonly Annotation[]> {
-  const folder = await mkdtemp(join(tmpdir(), "histoloom-"));
-  try {
-    const path = join(folder, name.replace(/^\.+|[^\p{L}\p{N} ._()+-]/gu, "_").slice(-60));
-    await writeFile(path, bytes);
-    return (await readAnnotationFile(path, { origin: originOf(slide) })).annotations;
-  } catch (error) {
-    if (error instanceof Error) error.message = error.message.replaceAll(join(folder, "/"), "");
-    throw error;
-  } finally {
-    await rm(folder, { recursive: true });
-  }
+  return withTempFolder(async (folder) => {
+    try {
+      const path = join(folder, name.replace(/^\.+|[^\p{L}\p{N} ._()+-]/gu, "_").slice(-60));
+      await writeFile(path, bytes);
+      return (await readAnnotationFile(path, { origin: originOf(slide) })).annotations;
+    } catch (error) {
+      if (error instanceof Error) error.message = error.message.replaceAll(join(folder, "/"), "");
+      throw error;
+    }
+  });
 }
 
 function importedShapes(given: readonly Annotation[], slide: Slide): ImportedShapes {

@@ -2,33 +2,16 @@
 
 import { join, relative, sep } from "node:path";
 import { forEachConcurrently } from "../core/concurrency.ts";
-import { beginFile } from "./atomic.ts";
-import type { ByteSource } from "./byte-source.ts";
-import { exists } from "./file.ts";
 import { listFiles } from "./listing.ts";
-import { joinLocation, openBytes } from "./locations.ts";
+import { joinLocation } from "./locations.ts";
 import { listS3Objects } from "./s3.ts";
-import { etagOf, partsOf, removeFromS3, uploadToS3 } from "./s3-write.ts";
+import { etagOf, removeFromS3, uploadToS3 } from "./s3-write.ts";
+import { saveBytes, withBytes } from "./streams.ts";
 
 /** Chooses files by their names within the mirror, which have forward slashes. */
 export type Choice = (name: string) => boolean;
 
 const CONCURRENT_FILES = 8;
-
-async function using<T>(location: string, work: (source: ByteSource) => Promise<T>): Promise<T> {
-  const source = await openBytes(location);
-  return work(source).finally(() => source.close());
-}
-
-async function download(source: ByteSource, path: string): Promise<void> {
-  const file = await beginFile(path);
-  try {
-    for await (const part of partsOf(source)) await file.append(part);
-    await file.commit();
-  } finally {
-    await file.discard();
-  }
-}
 
 export class Mirror {
   readonly #remote: string;
@@ -41,7 +24,7 @@ export class Mirror {
     this.#local = local;
   }
 
-  /** Makes the chosen files equal to their objects. */
+  /** Fetches the chosen objects. */
   async pull(isChosen: Choice = () => true): Promise<void> {
     const objects = await listS3Objects(this.#remote);
     // A key is any text, and must not lead out of the folder.
@@ -49,10 +32,10 @@ export class Mirror {
       (name) => isChosen(name) && !/(^|[\\/])(\.|$)/.test(name),
     );
     await forEachConcurrently(names, CONCURRENT_FILES, async (name) => {
-      const [path, etag] = [join(this.#local, name), objects.get(name) as string];
-      if (!(await exists(path)) || (await using(path, etagOf)) !== etag)
-        await using(joinLocation(this.#remote, name), (source) => download(source, path));
-      this.#pulled.set(name, etag);
+      await withBytes(joinLocation(this.#remote, name), (source) =>
+        saveBytes(source, join(this.#local, name)),
+      );
+      this.#pulled.set(name, objects.get(name) as string);
     });
   }
 
@@ -68,14 +51,14 @@ export class Mirror {
     const present = new Set(names);
     const changed = [...this.#pulled.keys()].filter((name) => isChosen(name) && !present.has(name));
     for (const name of names)
-      if ((await using(join(this.#local, name), etagOf)) !== this.#pulled.get(name))
+      if ((await withBytes(join(this.#local, name), etagOf)) !== this.#pulled.get(name))
         changed.push(name);
     if (changed.length === 0) return;
 
     const send = (name: string): Promise<void> => {
       const location = joinLocation(this.#remote, name);
       return present.has(name)
-        ? using(join(this.#local, name), (source) => uploadToS3(source, location))
+        ? withBytes(join(this.#local, name), (source) => uploadToS3(source, location))
         : removeFromS3(location);
     };
     const others = changed.filter((name) => name !== seal);

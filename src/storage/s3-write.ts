@@ -6,7 +6,7 @@ import { s3For } from "./s3-client.ts";
 /** That of the AWS tools, so that a file which they uploaded has the tag that we expect. */
 const PART_BYTES = 2 ** 23;
 
-export async function* partsOf(source: ByteSource): AsyncGenerator<Uint8Array> {
+async function* partsOf(source: ByteSource): AsyncGenerator<Uint8Array> {
   for (let at = 0; at < source.size; at += PART_BYTES) yield await source.read(at, PART_BYTES);
 }
 

@@ -1,11 +1,13 @@
 // Files as runs of bytes, for what is too large to hold.
 
+import { beginFile } from "./atomic.ts";
 import type { ByteSource } from "./byte-source.ts";
 import { openBytes } from "./locations.ts";
 
 export type ByteStream = AsyncIterable<Uint8Array>;
 
 export const PIECE_BYTES = 2 ** 20;
+const COPY_BYTES = 2 ** 23;
 
 /** Opens a file for the duration of `work`. */
 export async function withBytes<T>(
@@ -17,6 +19,19 @@ export async function withBytes<T>(
     return await work(source);
   } finally {
     await source.close();
+  }
+}
+
+/** Copies a source to a file, which appears whole or not at all. Returns its path. */
+export async function saveBytes(source: ByteSource, path: string): Promise<string> {
+  const file = await beginFile(path);
+  try {
+    for (let at = 0; at < source.size; at += COPY_BYTES)
+      await file.append(await source.read(at, COPY_BYTES));
+    await file.commit();
+    return path;
+  } finally {
+    await file.discard();
   }
 }
 

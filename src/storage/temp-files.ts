@@ -6,10 +6,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { sum } from "../core/numbers.ts";
-import { beginFile } from "./atomic.ts";
-import type { ByteSource } from "./byte-source.ts";
 import { explainFileError } from "./file-errors.ts";
 import { fileNameOf, isUrl, openBytes } from "./locations.ts";
+import { saveBytes } from "./streams.ts";
 
 export interface TempFileOptions {
   /** Default 4. */
@@ -26,20 +25,7 @@ interface Copy {
   users: number;
 }
 
-const PART_BYTES = 2 ** 23;
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
-
-async function download(source: ByteSource, path: string): Promise<string> {
-  const file = await beginFile(path);
-  try {
-    for (let at = 0; at < source.size; at += PART_BYTES)
-      await file.append(await source.read(at, PART_BYTES));
-    await file.commit();
-    return path;
-  } finally {
-    await file.discard();
-  }
-}
 
 export class TempFileCache {
   /** The most that was on disk at once. */
@@ -132,7 +118,7 @@ export class TempFileCache {
       copy = {
         bytes: source.size,
         users: 0,
-        path: download(source, join(this.#ownFolder(), `${this.#made++}${extensions}`)),
+        path: saveBytes(source, join(this.#ownFolder(), `${this.#made++}${extensions}`)),
       };
       copy.path.catch(() => this.#copies.delete(location));
     }

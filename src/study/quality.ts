@@ -1,8 +1,5 @@
 // Quality control of one file, outside any study.
 
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf } from "../core/geometry.ts";
 import { LIMITS } from "../core/limits.ts";
@@ -25,6 +22,7 @@ import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { MppOrigin } from "../sources/tile-source.ts";
 import { readBytes } from "../storage/locations.ts";
+import { withTempFolder } from "../storage/temp-folder.ts";
 import { withExecutor } from "./pool.ts";
 import { processSlide } from "./process-slide.ts";
 import { type CHECKS, FILES, type Summaries } from "./results.ts";
@@ -156,8 +154,8 @@ async function checkSlide(
   settings: Settings,
   options: QualityOptions,
 ): Promise<Checks> {
-  const folder = new SlideFolder(await mkdtemp(join(tmpdir(), "histoloom-qc-")));
-  try {
+  return withTempFolder(async (path) => {
+    const folder = new SlideFolder(path);
     const job = { id: "slide", location, folder: folder.path, settings };
     const { record, error } = await withExecutor(options.workers, (executor) =>
       processSlide(job, ["tissue", "staining", "qc", "folds"], { ...options, executor }),
@@ -177,9 +175,7 @@ async function checkSlide(
       verdict,
       reasons,
     };
-  } finally {
-    await rm(folder.path, { recursive: true, force: true });
-  }
+  });
 }
 
 /**

@@ -1,14 +1,12 @@
 // Where a study is kept, and who may change what. Its own files and each slide's folder are changed
 // separately, so any number of processes can work on one study.
 
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
-import { explainFileErrors } from "../storage/file-errors.ts";
 import { displayNameOf, isHttp, isS3, joinLocation } from "../storage/locations.ts";
 import { withLock } from "../storage/lock.ts";
 import { type Choice, Mirror } from "../storage/mirror.ts";
+import { withTempFolder } from "../storage/temp-folder.ts";
 import { FILES, SLIDES } from "./results.ts";
 
 /** Gets a folder on disk. */
@@ -40,21 +38,16 @@ function onDisk(location: string, signal?: AbortSignal): StudyStore {
 }
 
 /** Lends a temporary copy of the chosen files. */
-async function withCopy<T>(
+function withCopy<T>(
   location: string,
   isChosen: Choice,
   work: (path: string, mirror: Mirror) => Promise<T>,
 ): Promise<T> {
-  const path = await explainFileErrors("write", tmpdir(), () =>
-    mkdtemp(join(tmpdir(), "histoloom-")),
-  );
-  try {
+  return withTempFolder(async (path) => {
     const mirror = new Mirror(location, path);
     await mirror.pull(isChosen);
-    return await work(path, mirror);
-  } finally {
-    await rm(path, { recursive: true, force: true });
-  }
+    return work(path, mirror);
+  });
 }
 
 /** A bucket has no locks. Objects appear whole, and a slide's record appears last. */

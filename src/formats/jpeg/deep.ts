@@ -5,6 +5,7 @@ import { HistoloomError } from "../../core/errors.ts";
 import { range } from "../../core/groups.ts";
 import { clamp } from "../../core/numbers.ts";
 import type { Raster } from "../../core/raster.ts";
+import { garbled } from "../compression.ts";
 import type { Jpeg } from "./stream.ts";
 
 const PROCESSES = { extended: 0xc1, lossless: 0xc3 };
@@ -20,14 +21,10 @@ const COSINES = Float64Array.from(range(64), (i) =>
   i & 7 ? Math.cos(((2 * (i >> 3) + 1) * (i & 7) * Math.PI) / 16) / 2 : Math.SQRT1_2 / 2,
 );
 
-function garbled(): HistoloomError {
-  return new HistoloomError("corrupt", "the JPEG data is cut or garbled");
-}
-
 /** By the next 16 bits: the code's length in the high byte, and its symbol in the low. */
 function huffmanTableOf({ bytes, header }: Jpeg, id: number): Uint16Array {
   const [table, start] = [new Uint16Array(2 ** 16), header.huffmanTables[id]];
-  if (start === undefined) throw garbled();
+  if (start === undefined) throw garbled("JPEG");
   for (let length = 1, code = 0, symbol = start + 16; length <= 16; length++) {
     for (let i = 0; i < bytes[start + length - 1]; i++, code += 1 << (16 - length))
       table.fill((length << 8) | bytes[symbol++], code, code + (1 << (16 - length)));
@@ -50,7 +47,7 @@ class ScanReader {
 
   symbol(table: Uint16Array): number {
     const entry = table[this.#peek()];
-    if (entry === 0) throw garbled();
+    if (entry === 0) throw garbled("JPEG");
     this.#drop(entry >> 8);
     return entry & 0xff;
   }
@@ -64,7 +61,7 @@ class ScanReader {
 
   restart(): void {
     while (this.#bytes[this.#at] === 0xff) this.#at++;
-    if (this.#bytes[this.#at++] >> 3 !== 0xd0 >> 3) throw garbled();
+    if (this.#bytes[this.#at++] >> 3 !== 0xd0 >> 3) throw garbled("JPEG");
     this.#count = this.#madeUp = 0;
   }
 
@@ -81,7 +78,7 @@ class ScanReader {
 
   #drop(count: number): void {
     this.#count -= count;
-    if (this.#count < this.#madeUp) throw garbled();
+    if (this.#count < this.#madeUp) throw garbled("JPEG");
   }
 }
 
@@ -135,7 +132,7 @@ function transformRows(source: Float64Array, target: Float64Array): void {
 function decodeExtended(jpeg: Jpeg, { data, width, height }: Raster<Uint16Array>): void {
   const { bytes, header } = jpeg;
   const [[ids], start] = [header.tableChoices, header.quantisers[header.components[0].quantiserId]];
-  if (start === undefined) throw garbled();
+  if (start === undefined) throw garbled("JPEG");
   const steps = range(64).map((k) =>
     bytes[start] >> 4
       ? 256 * bytes[start + 1 + 2 * k] + bytes[start + 2 + 2 * k]
@@ -162,7 +159,7 @@ function decodeExtended(jpeg: Jpeg, { data, width, height }: Raster<Uint16Array>
       const symbol = scan.symbol(ac);
       if (symbol === 0) break;
       k += symbol >> 4;
-      if (k > 63) throw garbled();
+      if (k > 63) throw garbled("JPEG");
       block[ZIGZAG[k]] = scan.signed(symbol & 15) * steps[k];
     }
     transformRows(block, turned);

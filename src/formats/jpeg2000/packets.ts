@@ -1,8 +1,8 @@
 // Sorts a codestream's packets into the code blocks of its bands (ITU-T T.800, annex B).
 
-import { HistoloomError } from "../../core/errors.ts";
 import type { GridCell, Size } from "../../core/geometry.ts";
 import { range } from "../../core/groups.ts";
+import { garbled } from "../compression.ts";
 import type { Codestream } from "./codestream.ts";
 
 /** Its rectangle is in its band's samples. */
@@ -28,10 +28,6 @@ export interface Resolution extends Size {
   readonly bands: readonly Band[];
 }
 
-function garbled(): HistoloomError {
-  return new HistoloomError("corrupt", "the JPEG 2000 data is cut or garbled");
-}
-
 /** In a packet's header, a byte after 0xff holds only seven bits. */
 class PacketReader {
   readonly #bytes: Uint8Array;
@@ -51,7 +47,7 @@ class PacketReader {
     let value = 0;
     for (let i = 0; i < count; i++) {
       if (this.#spareBits === 0) {
-        if (this.isAtEnd) throw garbled();
+        if (this.isAtEnd) throw garbled("JPEG 2000");
         this.#spareBits = this.#byte === 0xff ? 7 : 8;
         this.#byte = this.#bytes[this.#at++];
       }
@@ -68,7 +64,7 @@ class PacketReader {
 
   take(length: number): Uint8Array {
     this.#at += length;
-    if (this.#at > this.#bytes.length) throw garbled();
+    if (this.#at > this.#bytes.length) throw garbled("JPEG 2000");
     return this.#bytes.subarray(this.#at - length, this.#at);
   }
 }
@@ -169,7 +165,7 @@ function readPacket(reader: PacketReader, { bands }: Resolution, layer: number):
       const passes = readPassCount(reader);
       block.passes += passes;
       while (reader.bits(1)) block.lengthBits++;
-      if (block.passes > 3 * block.planes - 2 || block.lengthBits > 32) throw garbled();
+      if (block.passes > 3 * block.planes - 2 || block.lengthBits > 32) throw garbled("JPEG 2000");
       lengths.set(block, reader.bits(block.lengthBits + Math.floor(Math.log2(passes))));
     }
   }
