@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { range } from "../src/core/groups.ts";
 import type { Tensor } from "../src/core/tensor.ts";
 import { writeTorchTensors } from "../src/formats/torch/write.ts";
+import { INT8_FILE } from "../src/nn/int8.ts";
 import { readWeights, saveWeights } from "../src/nn/weights.ts";
 import { trainContextModels } from "../src/segment/context/experiment.ts";
 import { fitTissueModel } from "../src/segment/fit/fit.ts";
@@ -24,14 +25,14 @@ import {
 
 const SLIDE_SIDE = 12_000;
 
-function predict(model: string, slide: string): Measurement {
-  return measure(ours("segment-workloads.ts", model, slide, cachePath("segment-output")));
+function predict(model: string, slide: string, ...flags: string[]): Measurement {
+  return measure(ours("segment-workloads.ts", model, slide, cachePath("segment-output"), ...flags));
 }
 
 /** Briefly trained, as random weights would draw outlines like no real model's. */
 async function glandModel(): Promise<[ours: string, theirs: string]> {
   const [model, copy] = ["model", "weights.pt"].map((name) => cachePath(`segment-glands/${name}`));
-  if (existsSync(copy)) return [model, copy];
+  if (existsSync(copy) && existsSync(join(model, INT8_FILE))) return [model, copy];
   const data = linkGlands(freshFolder("segment-glands"), "train");
   // The budget picks the network, and the steps end it early.
   const { weights } = await fitTissueModel(...data, model, {
@@ -71,26 +72,39 @@ async function memoryModel(): Promise<string> {
   return model;
 }
 
-async function segment(): Promise<void> {
-  const [[model, copy], slide] = [await glandModel(), mosaicSlide(SLIDE_SIDE)];
-  const results = takeTurns(
-    [() => predict(model, slide), () => measure(peer("segment.py", copy, slide, "1"))],
+/** Our side also finds the tissue and writes every file, which the peer does not. */
+function race(side: number, [model, copy]: readonly string[]): string[][] {
+  const slide = mosaicSlide(side);
+  const [theirs, ...own] = takeTurns(
+    [
+      () => measure(peer("segment.py", copy, slide, "1")),
+      () => predict(model, slide),
+      () => predict(model, slide, "float"),
+    ],
     (run) => run(),
   );
-  const [own, theirs] = results.map(({ pixels }) => pixels);
-  if (Math.abs(own / theirs - 1) > 0.1)
-    throw new Error(`The two sides disagree: ${own} pixels of gland, and ${theirs}.`);
-  const times = results.map(({ seconds }) => seconds);
-  const ratio = times[1] / times[0];
-  printTable(HEADER, [
-    [
-      "Segment a slide",
-      ...times.map((time) => `${time.toFixed(1)} s`),
-      ratio.toFixed(1),
+  return own.map(({ seconds, pixels }, i) => {
+    if (Math.abs(pixels / theirs.pixels - 1) > 0.1)
+      throw new Error(`The two sides disagree: ${pixels} pixels of gland, and ${theirs.pixels}.`);
+    const ratio = theirs.seconds / seconds;
+    return [
+      `${side}² pixels, ${["by default", "with --float"][i]}`,
+      ...[seconds, theirs.seconds].map((time) => `${time.toFixed(1)} s`),
+      ratio.toFixed(2),
       verdict(ratio >= 1.5, "≥ 1.5"),
-    ],
-  ]);
+    ];
+  });
+}
 
+async function segment(): Promise<void> {
+  const models = await glandModel();
+  printTable(
+    HEADER,
+    [SLIDE_SIDE, 2 * SLIDE_SIDE].flatMap((side) => race(side, models)),
+  );
+}
+
+async function segmentMemory(): Promise<void> {
   const attentive = await memoryModel();
   const peaks = [mosaicSlide(SLIDE_SIDE, 2048), mosaicSlide(2 * SLIDE_SIDE, 1024)].map(
     (sparse) => predict(attentive, sparse).megabytes,
@@ -109,4 +123,7 @@ async function segment(): Promise<void> {
   );
 }
 
-export const segmentSpeed: Record<string, () => Promise<void>> = { segment };
+export const segmentSpeed: Record<string, () => Promise<void>> = {
+  segment,
+  "segment-memory": segmentMemory,
+};

@@ -32,6 +32,7 @@ export { measureTurns, reachLimits, sumDensities } from "./quality";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
 export { addInto, contrastRings, keepStrongest, rescale, sumColumns, widenBytes } from "./rings";
+export { pickClasses } from "./scores";
 export {
   cubeRoots,
   lookUpLevels,

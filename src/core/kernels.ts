@@ -57,6 +57,7 @@ type KernelName =
   | "packSamples"
   | "paintGroups"
   | "paintRuns"
+  | "pickClasses"
   | "placeCoefficients"
   | "poolMask"
   | "reachLimits"

@@ -24,14 +24,16 @@ type Tracing = "edges" | "centres";
  * @param through With `centres` it lists the indices of the border's own pixels, as OpenCV does.
  */
 export function traceRing(
-  { data, width, height }: Labels,
+  { data, width, height }: Labels | Mask,
   pixel: number,
   passed?: Uint8Array,
   through: Tracing = "edges",
 ): Ring {
-  const label = data[pixel];
+  // In a mask, no other object comes within a step of the outline.
+  const label = data instanceof Uint8Array ? undefined : data[pixel];
+  const belongs = (value: number): boolean => (label === undefined ? value !== 0 : value === label);
   const isInside = (x: number, y: number): boolean =>
-    x >= 0 && x < width && y >= 0 && y < height && data[y * width + x] === label;
+    x >= 0 && x < width && y >= 0 && y < height && belongs(data[y * width + x]);
   const startX = pixel % width;
   const startY = (pixel - startX) / width;
   const ring: Point[] = [];
@@ -61,14 +63,14 @@ export function traceRing(
 /** One polygon, with its holes, for each 8-connected component. */
 export function tracePolygons(mask: Mask, through: Tracing = "edges"): Polygon[] {
   const components = new Components(mask, 8);
-  const labels = components.paint();
+
   const polygons = Array.from({ length: components.count }, (): Ring[] => []);
   const passed = new Uint8Array(mask.data.length);
   components.forEachRun((label, start, end) => {
     for (let pixel = start; pixel < end; pixel++) {
-      const hasTopEdge = pixel < mask.width || labels.data[pixel - mask.width] !== label;
+      const hasTopEdge = pixel < mask.width || mask.data[pixel - mask.width] === 0;
       if (hasTopEdge && passed[pixel] === 0)
-        polygons[label - 1].push(traceRing(labels, pixel, passed, through));
+        polygons[label - 1].push(traceRing(mask, pixel, passed, through));
     }
   });
   return polygons;

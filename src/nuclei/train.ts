@@ -3,6 +3,7 @@ import { checkPositive } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { packagePath } from "../core/package.ts";
 import type { Value } from "../nn/graph.ts";
+import { exportInt8, INT8_FILE } from "../nn/int8.ts";
 import { binaryCrossEntropy } from "../nn/losses.ts";
 import { sigmoid } from "../nn/ops/activations.ts";
 import { abs, add, div, mul, sub } from "../nn/ops/arithmetic.ts";
@@ -14,9 +15,9 @@ import type { Task } from "../nn/training/step.ts";
 import { type TrainResult, train } from "../nn/training/train.ts";
 import { BUNDLED_WEIGHTS, readNucleiWeights } from "./bundled.ts";
 import nucleiDataset, { CROP_SIDE, type TrainingSet } from "./dataset.ts";
-import { exportInt8 } from "./int8.ts";
 import { findLabelled } from "./labelled.ts";
 import { ARCHITECTURE, CELL, centred, nucleiNetwork, OFFSET_UNIT } from "./network.ts";
+import { INFERENCE, METADATA_KEY } from "./offset-model.ts";
 
 const DEFAULT_STEPS = 2000;
 
@@ -113,7 +114,13 @@ export async function trainNuclei(
       isFineTuned: !isFresh,
     },
   });
-  const model = join(folder, "int8.onnx");
-  await exportInt8(model, result.weights, await nucleiDataset(data));
+  const model = join(folder, INT8_FILE);
+  await exportInt8(model, {
+    network: INFERENCE,
+    weights: result.weights,
+    metadata: { [METADATA_KEY]: JSON.stringify(ARCHITECTURE) },
+    dataset: await nucleiDataset(data),
+    field: "image",
+  });
   return { ...result, model };
 }

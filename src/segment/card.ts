@@ -28,6 +28,8 @@ export interface ModelCard<Spec extends NetworkSpec = NetworkSpec> extends Scale
 export interface ModelFile {
   readonly card: ModelCard;
   readonly weights: Weights;
+  /** Where it was read from, unless it was named by its file. */
+  readonly folder?: string;
 }
 
 const WEIGHT_FILES = ["best.safetensors", "checkpoints/best.safetensors"];
@@ -36,9 +38,8 @@ const WEIGHT_FILES = ["best.safetensors", "checkpoints/best.safetensors"];
 export async function readModelFile(location: string): Promise<ModelFile> {
   const name = displayNameOf(location);
   const remedy = "Give the folder that segment fit, train or hooknet train wrote.";
-  const files = (await isFolder(location))
-    ? WEIGHT_FILES.map((file) => joinLocation(location, file))
-    : [location];
+  const folder = (await isFolder(location)) ? location : undefined;
+  const files = folder ? WEIGHT_FILES.map((file) => joinLocation(folder, file)) : [location];
   for (const file of files) {
     if (!(await isPresent(file))) continue;
     const weights = await readWeights(file);
@@ -48,7 +49,7 @@ export async function readModelFile(location: string): Promise<ModelFile> {
         "unsupported",
         `${name} is no model for tissue segmentation. ${remedy}`,
       );
-    if (card.formatVersion <= CARD_FORMAT.formatVersion) return { card, weights };
+    if (card.formatVersion <= CARD_FORMAT.formatVersion) return { card, weights, folder };
     throw new HistoloomError(
       "unsupported",
       `${name} is from a newer Histoloom. Update Histoloom to use it.`,

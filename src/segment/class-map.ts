@@ -2,6 +2,7 @@
 
 import { boundsOf, type Rect, type Size } from "../core/geometry.ts";
 import { createMask, type Mask } from "../core/raster.ts";
+import type { RunRow } from "../formats/deflate-runs.ts";
 
 /** A run is one number: its first column times this, plus its value. */
 const VALUES = 256;
@@ -49,29 +50,32 @@ export class ClassMap implements Size {
   }
 
   /**
-   * A window of the slide at any scale. Each pixel takes the value under its centre, through `table`.
-   * Undefined if that would be 0 everywhere.
+   * A window of the slide at any scale. Each pixel takes the value under its centre, through `table`,
+   * which leaves 0 as it is.
+   * Rows that show the same row of the map are one array. Undefined if all would be 0.
    */
-  read(rect: Rect, downsample: number, table: ArrayLike<number>): Mask | undefined {
+  readRuns(rect: Rect, downsample: number, table: ArrayLike<number>): RunRow[] | undefined {
     const step = downsample / this.downsample;
-    const columnOf = (run: number): number =>
-      Math.max(0, Math.ceil(Math.floor(run / VALUES) / step - 0.5) - rect.x);
-    let result: Mask | undefined;
+    const rows: RunRow[] = [];
     for (let y = 0, previous = -1; y < rect.height; y++) {
-      const [row, start] = [Math.floor((rect.y + y + 0.5) * step), y * rect.width];
-      const runs = this.#rows[row] ?? [];
-      if (row === previous) result?.data.copyWithin(start, start - rect.width, start);
-      else {
-        for (let i = firstBeyond(runs, (rect.x + 0.5) * step); i < runs.length; i++) {
-          const [from, to] = [columnOf(runs[i - 1]), Math.min(rect.width, columnOf(runs[i]))];
-          if (from >= rect.width) break;
-          const value = table[runs[i - 1] % VALUES];
-          if (value === 0) continue;
-          result ??= createMask(rect);
-          result.data.fill(value, start + from, start + to);
-        }
-      }
+      const row = Math.floor((rect.y + y + 0.5) * step);
+      rows.push(
+        row === previous ? rows[y - 1] : sampleRow(this.#rows[row] ?? [], rect, step, table),
+      );
       previous = row;
+    }
+    return rows.some((row) => row.length > 2 || row[0] > 0) ? rows : undefined;
+  }
+
+  /** `readRuns`, as pixels. */
+  read(rect: Rect, downsample: number, table: ArrayLike<number>): Mask | undefined {
+    const rows = this.readRuns(rect, downsample, table);
+    if (!rows) return undefined;
+    const result = createMask(rect);
+    let at = 0;
+    for (const row of rows) {
+      for (let i = 0; i < row.length; at += row[i + 1], i += 2)
+        if (row[i] !== 0) result.data.fill(row[i], at, at + row[i + 1]);
     }
     return result;
   }
@@ -82,9 +86,31 @@ export class ClassMap implements Size {
   }
 }
 
-/** The first run that starts after `column`, or else the second. */
+function sampleRow(
+  runs: readonly number[],
+  { x, width }: Rect,
+  step: number,
+  table: ArrayLike<number>,
+): RunRow {
+  const row: number[] = [];
+  let [filled, i] = [0, firstBeyond(runs, (x + 0.5) * step)];
+  for (; filled < width; i++) {
+    const value = i > 0 ? table[runs[i - 1] % VALUES] : 0;
+    const end =
+      i < runs.length
+        ? Math.min(width, Math.ceil(Math.floor(runs[i] / VALUES) / step - 0.5) - x)
+        : width;
+    if (end <= filled) continue;
+    if (row.length > 0 && row[row.length - 2] === value) row[row.length - 1] += end - filled;
+    else row.push(value, end - filled);
+    filled = end;
+  }
+  return row;
+}
+
+/** The first run that starts after `column`. */
 function firstBeyond(runs: readonly number[], column: number): number {
-  let [low, high] = [1, runs.length];
+  let [low, high] = [0, runs.length];
   while (low < high) {
     const middle = (low + high) >> 1;
     if (Math.floor(runs[middle] / VALUES) > column) high = middle;

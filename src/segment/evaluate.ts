@@ -3,7 +3,7 @@
 import { boundsOf, gridCells } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
 import { createMask } from "../core/raster.ts";
-import type { DeviceOptions } from "../nn/devices.ts";
+
 import { slideNameOf } from "../sources/open.ts";
 import { readModelFile } from "./card.ts";
 import {
@@ -17,7 +17,7 @@ import {
 } from "./classes.ts";
 import { withTruth } from "./labelled-set.ts";
 import { countPixels, definedMean, emptyConfusion, scoresOf } from "./metrics.ts";
-import { withSlideModel } from "./model.ts";
+import { type SlideModelOptions, withSlideModel } from "./model.ts";
 import { findPairs } from "./pairs.ts";
 import { segmentSlide, type TissuePredictOptions } from "./predict.ts";
 
@@ -37,7 +37,7 @@ export async function evaluateTissueModel(
   model: string,
   images: string,
   truths: string,
-  options: DeviceOptions & Pick<TissuePredictOptions, "mpp" | "signal" | "onProgress"> = {},
+  options: SlideModelOptions & Pick<TissuePredictOptions, "mpp" | "signal" | "onProgress"> = {},
 ): Promise<TissueEvaluation> {
   const file = await readModelFile(model);
   const { classes } = file.card;

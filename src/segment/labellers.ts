@@ -12,14 +12,13 @@ import type { RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
 import type { Value, ValueSpec } from "../nn/graph.ts";
 import type { Network } from "../nn/network.ts";
-import { add } from "../nn/ops/arithmetic.ts";
-import { flip } from "../nn/ops/shapes.ts";
-import type { Program } from "../nn/program.ts";
+
+import type { Tensors } from "../nn/session.ts";
 import { cropMirrored } from "../nuclei/tiled-maps.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { Labeller } from "./label-slide.ts";
 import { Memory, windowsOf } from "./memory.ts";
-import { COMPACT, type CompactSpec, compactNetwork } from "./networks/compact.ts";
+import { COMPACT, type CompactSpec, compactOnPixels } from "./networks/compact.ts";
 import {
   type EncoderDecoderSpec,
   embeddingOf,
@@ -30,15 +29,20 @@ import { placesOf } from "./networks/memory-attention.ts";
 import { pixelsSpec, planar, stackPixels } from "./pixels.ts";
 import { extentAt, isImage, windowAround } from "./slides.ts";
 
+export interface Runner {
+  run(inputs: Tensors): Promise<Tensors>;
+}
+
 /** The networks that a model needs, and what it does with them once they are loaded. */
 export interface Inference {
+  /** A copy in 8 bits is of the first. */
   readonly networks: readonly Network[];
-  labeller(programs: readonly Program[], slide: Slide, downsample: number): Labeller;
+  labeller(programs: readonly Runner[], slide: Slide, downsample: number): Labeller;
 }
 
 /** An image is small enough to be seen four times, by the axes that are reversed. */
 const MIRRORINGS = [[], [2], [3], [2, 3]];
-const COMPACT_TILE = 1024;
+const COMPACT_TILE = 1536;
 /** The share of a patch's side, at each edge, that is seen but left to its neighbour. */
 const PATCH_MARGIN = 1 / 8;
 const HOOKNET_PITCH = 64;
@@ -57,18 +61,8 @@ export function compactInference(
   tileSide: number = COMPACT_TILE,
 ): Inference {
   const roundUp = (pixels: number): number => COMPACT.stride * Math.ceil(pixels / COMPACT.stride);
-  const averaging = (mirrorings: readonly number[][]): Network => ({
-    inputs: { pixels: pixelsSpec("height", "width") },
-    forward({ pixels }, scope) {
-      const images = planar(pixels);
-      const views = mirrorings.map((axes) =>
-        flip(compactNetwork(flip(images, axes), scope, spec, classes), axes),
-      );
-      return { logits: views.reduce((total, view) => add(total, view)) };
-    },
-  });
   return {
-    networks: [averaging([[]]), averaging(MIRRORINGS)],
+    networks: [compactOnPixels(spec, classes), compactOnPixels(spec, classes, MIRRORINGS)],
     labeller: ([quick, careful], slide, downsample) => ({
       downsample,
       tileSide,

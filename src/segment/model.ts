@@ -1,11 +1,19 @@
-import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
+import { chooseDevice, type DeviceChoice, type DeviceOptions } from "../nn/devices.ts";
 import { loadNetwork } from "../nn/network.ts";
 import type { Program } from "../nn/program.ts";
+import { openSession } from "../nn/session.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { ModelCard, ModelFile } from "./card.ts";
 import type { TissueClass } from "./classes.ts";
+import { readInt8Copy } from "./int8-copy.ts";
 import type { Labeller } from "./label-slide.ts";
-import { compactInference, hookNetInference, type Inference, patchInference } from "./labellers.ts";
+import {
+  compactInference,
+  hookNetInference,
+  type Inference,
+  patchInference,
+  type Runner,
+} from "./labellers.ts";
 import { downsampleFor } from "./slides.ts";
 
 /** Whatever gives each place of a slide a class. */
@@ -14,6 +22,11 @@ export interface SlideModel extends DeviceChoice {
   labellerFor(slide: Slide): Labeller;
   /** Writes any files of its own about the slide just labelled, and lists them. */
   writeDetails?(stem: string): Promise<string[]>;
+}
+
+export interface SlideModelOptions extends DeviceOptions {
+  /** Segment slides in float32, and not with a fitted model's copy in 8 bits. */
+  readonly float?: boolean;
 }
 
 function inferenceOf({ network, classes: { length } }: ModelCard): Inference {
@@ -29,19 +42,23 @@ function inferenceOf({ network, classes: { length } }: ModelCard): Inference {
 
 /** Loads a model for the duration of `work`. */
 export async function withSlideModel<T>(
-  { card, weights }: ModelFile,
-  options: DeviceOptions,
+  { card, weights, folder }: ModelFile,
+  options: SlideModelOptions,
   work: (model: SlideModel) => Promise<T>,
   inference: Inference = inferenceOf(card),
 ): Promise<T> {
-  const programs: Program[] = [];
+  const choice = await chooseDevice(options.device);
+  const mayRound = !options.float && choice.device === "cpu" && folder !== undefined;
+  const int8 = mayRound ? await readInt8Copy(folder, weights) : undefined;
+  const programs: (Runner & Pick<Program, "close">)[] = [];
   try {
-    for (const network of inference.networks)
-      programs.push(await loadNetwork(network, weights, options));
-    const [{ device, notice }] = programs;
+    for (const [i, network] of inference.networks.entries()) {
+      const loading =
+        i === 0 && int8 ? openSession(int8, options) : loadNetwork(network, weights, options);
+      programs.push(await loading);
+    }
     return await work({
-      device,
-      notice,
+      ...choice,
       classes: card.classes,
       labellerFor: (slide) => inference.labeller(programs, slide, downsampleFor(card, slide)),
     });

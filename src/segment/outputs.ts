@@ -7,7 +7,6 @@ import type { Mask, Raster } from "../core/raster.ts";
 import { encodeCollection, FeatureLines } from "../formats/geojson.ts";
 import { encodeImage } from "../formats/images.ts";
 import { tracePolygons } from "../imaging/contours.ts";
-import { type PyramidOptions, writePyramid } from "../sources/pyramid/write.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { ClassMap } from "./class-map.ts";
 import { isBackground, type TissueClass } from "./classes.ts";
@@ -34,7 +33,7 @@ export interface ClassArea {
 const MAX_OUTLINE_PIXELS = 4096 ** 2;
 const OVERLAY_LIMITS = { width: 2048, height: 2048 };
 
-function idsOf(classes: readonly TissueClass[]): number[] {
+export function idsOf(classes: readonly TissueClass[]): number[] {
   return [0, ...classes.map(({ id }) => id)];
 }
 
@@ -50,32 +49,6 @@ export function areasOf({ slide: { mpp }, map, classes }: Segmented): ClassArea[
 /** The class ids, at the image's size. */
 export function labelImageOf({ slide, map, classes }: Segmented): Mask {
   return map.readWhole(slide, 1, idsOf(classes));
-}
-
-export async function writeLabelPyramid(
-  path: string,
-  { slide, map, classes }: Segmented,
-  downsample: number,
-  options: Pick<PyramidOptions, "signal" | "onProgress">,
-): Promise<void> {
-  const ids = idsOf(classes);
-  const image = {
-    ...extentAt(slide, downsample),
-    channels: 1,
-    sampleType: "uint8",
-    mpp: slide.mpp && slide.mpp * downsample,
-  } as const;
-  await writePyramid(
-    path,
-    {
-      ...image,
-      read(rect) {
-        const labels = map.read(rect, downsample, ids);
-        return labels && { ...labels, channels: 1 };
-      },
-    },
-    { ...options, reduction: "nearest" },
-  );
 }
 
 /** QuPath's GeoJSON, with a polygon for each connected region. */

@@ -10,7 +10,7 @@ import type { DeviceChoice } from "../nn/devices.ts";
 import type { Dim } from "../nn/dimensions.ts";
 import type { Value, ValueSpec } from "../nn/graph.ts";
 import { add, cast, mul } from "../nn/ops/arithmetic.ts";
-import { transpose } from "../nn/ops/shapes.ts";
+import { flatten, reshape, transpose } from "../nn/ops/shapes.ts";
 
 export function pixelsSpec(height: Dim, width: Dim = height): ValueSpec {
   return { shape: [height, width, 3], type: "uint8" };
@@ -35,18 +35,29 @@ export function planar(pixels: Value): Value {
   return mul(cast(transpose(pixels, [0, 3, 1, 2])), 1 / 255);
 }
 
+/** @param white The value of full brightness in `planes`, whose second axis is the channels. */
+function standardise(planes: Value, white: number): Value {
+  const { mean, std } = IMAGENET;
+  const shape = [3, ...planes.shape.slice(2).map(() => 1)];
+  const byChannel = (valueAt: (channel: number) => number): Value =>
+    planes.graph.constant({ data: Float32Array.from([0, 1, 2], valueAt), shape });
+  const [gains, offsets] = [
+    byChannel((c) => 1 / (white * std[c])),
+    byChannel((c) => -mean[c] / std[c]),
+  ];
+  return add(mul(planes, gains), offsets);
+}
+
 /** Standardises planar images by ImageNet's statistics. */
 export function imageNetInput(images: Value): Value {
-  const { mean, std } = IMAGENET;
-  const byChannel = (valueAt: (channel: number) => number): Value =>
-    images.graph.constant({ data: Float32Array.from([0, 1, 2], valueAt), shape: [3, 1, 1] });
-  return add(
-    mul(
-      images,
-      byChannel((c) => 1 / std[c]),
-    ),
-    byChannel((c) => -mean[c] / std[c]),
-  );
+  return standardise(images, 1);
+}
+
+/** `imageNetInput` of `planar` pixels. */
+export function standardised(pixels: Value): Value {
+  const planes = transpose(pixels, [0, 3, 1, 2]);
+  // Unless they are flat, an 8-bit graph interleaves them again, which is ten times slower.
+  return reshape(standardise(cast(flatten(planes, 2)), 255), planes.shape);
 }
 
 export function fitSquare(image: RgbImage, side: number): RgbImage {

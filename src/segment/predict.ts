@@ -6,15 +6,16 @@ import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { formatCsv } from "../formats/csv.ts";
 import { encodeImage } from "../formats/images.ts";
-import type { DeviceChoice, DeviceOptions } from "../nn/devices.ts";
+import type { DeviceChoice } from "../nn/devices.ts";
 import { failureOf } from "../sources/batch.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import type { TissueClass } from "./classes.ts";
+import { writeLabelPyramid } from "./label-pyramid.ts";
 import { findRegion, labelSlide } from "./label-slide.ts";
-import type { SlideModel } from "./model.ts";
+import type { SlideModel, SlideModelOptions } from "./model.ts";
 import {
   areasOf,
   type ClassArea,
@@ -22,7 +23,6 @@ import {
   encodeOverlay,
   labelImageOf,
   type Segmented,
-  writeLabelPyramid,
 } from "./outputs.ts";
 import { isImage } from "./slides.ts";
 
@@ -35,7 +35,7 @@ export interface SlideInput {
   saveOverlay?(png: Uint8Array, classes: readonly TissueClass[]): Promise<void>;
 }
 
-export interface TissuePredictOptions extends DeviceOptions {
+export interface TissuePredictOptions extends SlideModelOptions {
   /** Microns per pixel, for files that record none. */
   readonly mpp?: number;
   /** Segment a slide's glass too. */

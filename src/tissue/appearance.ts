@@ -5,8 +5,15 @@ import { createMask, type Mask, type Plane, type Rgb, type RgbImage } from "../c
 import { greyscale } from "../imaging/colour.ts";
 import { gaussianBlur } from "../imaging/filters.ts";
 
-/** Judges a pixel by its optical densities, which are 0 for glass, and by its texture. */
-export type PixelRule = (red: number, green: number, blue: number, texture: number) => boolean;
+/** A pixel's optical densities, which are 0 for glass, and its texture. */
+interface Look {
+  r: number;
+  g: number;
+  b: number;
+  texture: number;
+}
+
+export type PixelRule = (pixel: Readonly<Look>) => boolean;
 
 /** The texture, in grey levels, above which a pixel has structure. */
 export const TEXTURED = 1.5;
@@ -82,12 +89,16 @@ export class Appearance {
     const [reds, greens, blues] = this.#densities;
     const texture = this.#texture.data;
     const mask = createMask(this.#image);
+    // One object serves every pixel. Fractions passed as arguments would each be allocated.
+    const look: Look = { r: Number.NaN, g: Number.NaN, b: Number.NaN, texture: Number.NaN };
     for (let pixel = 0, count = areaOf(mask); pixel < count; pixel++) {
       if (within?.data[pixel] === 0) continue;
       const at = 3 * pixel;
-      if (rule(reds[data[at]], greens[data[at + 1]], blues[data[at + 2]], texture[pixel])) {
-        mask.data[pixel] = 1;
-      }
+      look.r = reds[data[at]];
+      look.g = greens[data[at + 1]];
+      look.b = blues[data[at + 2]];
+      look.texture = texture[pixel];
+      if (rule(look)) mask.data[pixel] = 1;
     }
     return mask;
   }

@@ -38,22 +38,23 @@ const MIN_GREY_RADIUS = 7;
 /** Width over length, below which a colourless shape is an edge or a scratch. */
 const MAX_LINE_THINNESS = 0.03;
 
-const isPinkOrPurple: PixelRule = (r, g, b) => g > b + 0.015 + 0.05 * g && g > 0.9 * r;
+const isPinkOrPurple: PixelRule = ({ r, g, b }) => g > b + 0.015 + 0.05 * g && g > 0.9 * r;
 
 /**
  * Dirt and cracks absorb all colours nearly alike, however dark they are. A faint, smooth tint
  * that is not that of H&E comes from the mountant.
  */
-const isStained: PixelRule = (r, g, b, texture) => {
-  const isSuspect = texture < TEXTURED && !isPinkOrPurple(r, g, b, texture);
+const isStained: PixelRule = (pixel) => {
+  const { r, g, b, texture } = pixel;
+  const isSuspect = texture < TEXTURED && !isPinkOrPurple(pixel);
   return chromaOf(r, g, b) > (isSuspect ? 0.08 : 0.03) + 0.12 * g;
 };
 
 /** Tissue with only a faint counterstain is grey. */
-const isDenseAndTextured: PixelRule = (r, g, b, texture) =>
+const isDenseAndTextured: PixelRule = ({ r, g, b, texture }) =>
   r + g + b > 0.15 && texture > 2 * TEXTURED;
 
-const isOpaque: PixelRule = (r, g, b) => Math.min(r, g, b) > 0.6;
+const isOpaque: PixelRule = ({ r, g, b }) => Math.min(r, g, b) > 0.6;
 
 /** Drops long, thin shapes without the colour of H&E, which spares a needle biopsy. */
 function removeLines(mask: Mask, appearance: Appearance): Mask {

@@ -25,29 +25,29 @@ interface Pen {
 
 const PENS: Readonly<Record<string, Pen>> = {
   green: {
-    isCertain: (r, g, b) => r > g + 0.2 && b > 0.8 * g,
-    isLikely: (r, g, b) => r > g + 0.02 && b > 0.7 * g,
+    isCertain: ({ r, g, b }) => r > g + 0.2 && b > 0.8 * g,
+    isLikely: ({ r, g, b }) => r > g + 0.02 && b > 0.7 * g,
     maxCoreRadius: 1,
     minCoreMicrons: 40,
     maxPatchShare: 1,
   },
   blue: {
-    isCertain: (r, g, b) => r > g + 0.35 && b < g,
-    isLikely: (r, g, b) => r > g + 0.04 && b < g,
+    isCertain: ({ r, g, b }) => r > g + 0.35 && b < g,
+    isLikely: ({ r, g, b }) => r > g + 0.04 && b < g,
     maxCoreRadius: 4,
     minCoreMicrons: 0,
     maxPatchShare: 0.1,
   },
   red: {
-    isCertain: (r, g, b) => g > 0.75 && b > 0.68 * g && b < 1.2 * g && r < 0.2 * g,
-    isLikely: (r, g, b) => b > 0.62 * g && b < 1.25 * g && r < 0.34 * g,
+    isCertain: ({ r, g, b }) => g > 0.75 && b > 0.68 * g && b < 1.2 * g && r < 0.2 * g,
+    isLikely: ({ r, g, b }) => b > 0.62 * g && b < 1.25 * g && r < 0.34 * g,
     maxCoreRadius: 4,
     minCoreMicrons: 0,
     maxPatchShare: 1,
   },
   black: {
-    isCertain: (r, g, b) => g > 1.2 && chromaOf(r, g, b) < 0.25 * g,
-    isLikely: (r, g, b) => Math.min(r, g, b) > 1.2 || chromaOf(r, g, b) < 0.3 * g,
+    isCertain: ({ r, g, b }) => g > 1.2 && chromaOf(r, g, b) < 0.25 * g,
+    isLikely: ({ r, g, b }) => Math.min(r, g, b) > 1.2 || chromaOf(r, g, b) < 0.3 * g,
     maxCoreRadius: 1,
     minCoreMicrons: 80,
     maxPatchShare: 0,
@@ -88,7 +88,7 @@ function findSmudges(appearance: Appearance, foreground: Mask, strokes: Mask): M
   const leftovers = new Components(difference(foreground, strokes), 8);
   const areas = leftovers.areas();
   const onRim = leftovers.overlaps(dilate(strokes, disc(RIM)));
-  const isPooled: PixelRule = (r, g, b, texture) => r + g + b > 2.4 && texture < TEXTURED;
+  const isPooled: PixelRule = ({ r, g, b, texture }) => r + g + b > 2.4 && texture < TEXTURED;
   const pooled = leftovers.overlaps(appearance.where(isPooled));
   return leftovers.select(
     (label) => onRim[label] > 0 && Math.max(onRim[label], pooled[label]) > areas[label] / 2,

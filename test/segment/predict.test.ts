@@ -7,12 +7,13 @@ import { range } from "../../src/core/groups.ts";
 import { sum } from "../../src/core/numbers.ts";
 import { crop } from "../../src/core/raster.ts";
 import { encodeImage } from "../../src/formats/images.ts";
-import { CARD_FORMAT } from "../../src/segment/card.ts";
+import { CARD_FORMAT, readModelFile } from "../../src/segment/card.ts";
 import { ClassMap } from "../../src/segment/class-map.ts";
 import { describeClasses } from "../../src/segment/classes.ts";
 import { evaluateTissueModel } from "../../src/segment/evaluate.ts";
 import { fitTissueModel } from "../../src/segment/fit/fit.ts";
 import { chooseScale } from "../../src/segment/fit/plan.ts";
+import { readInt8Copy } from "../../src/segment/int8-copy.ts";
 import { surveyLabels } from "../../src/segment/labelled-set.ts";
 import { compactInference } from "../../src/segment/labellers.ts";
 import { withSlideModel } from "../../src/segment/model.ts";
@@ -145,6 +146,25 @@ print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist()
         [0, 3, 7],
       ]);
     });
+  });
+
+  test("segments slides with its copy in 8 bits, unless that is of other weights", async () => {
+    const file = await readModelFile(temp("model"));
+    const labelsBy = (model, options) =>
+      withSlide(temp("slides/s.tif"), {}, (slide) =>
+        withSlideModel(model, { ...CPU, ...options }, async (loaded) => {
+          const { logits } = await loaded
+            .labellerFor(slide)
+            .score({ x: 400, y: 50, width: 200, height: 200 });
+          return { logits: logits.data, ...labelImageOf(await segmentSlide(slide, loaded, {})) };
+        }),
+      );
+    const [rounded, float] = [await labelsBy(file), await labelsBy(file, { float: true })];
+    expect(rounded.logits).not.toEqual(float.logits);
+    expect(shareEqual(rounded, float)).toBeGreaterThan(0.999);
+
+    const other = randomWeights(compactInference(file.card.network, 2).networks[0], 2);
+    expect(await readInt8Copy(file.folder, other)).toBeUndefined();
   });
 
   test("gives a study's viewer an overlay with its legend", async () => {

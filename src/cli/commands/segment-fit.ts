@@ -3,6 +3,7 @@ import type { TissueFitOptions } from "../../segment/fit/fit.ts";
 import type { TissuePredictOptions } from "../../segment/predict.ts";
 import { CLASS_OPTIONS } from "../class-options.ts";
 import { addDeviceOptions } from "../encoder-options.ts";
+import { tuneHeapForSweeps } from "../heap.ts";
 import {
   type CommonFlags,
   defineCommand,
@@ -18,6 +19,10 @@ import { addTrainingOptions, presentTraining } from "../training-options.ts";
 type Flags<Options> = CommonFlags & Options & { readonly output: string };
 
 const IMAGES = ["<images>", "a folder of images or slides, or one of them"] as const;
+const FLOAT = [
+  "--float",
+  "segment slides in float32, not with a fitted model's copy in 8 bits",
+] as const;
 const MASKS = ["<masks>", "their class masks or annotations, under the same names"] as const;
 const MODEL = ["<model>", "the folder of a training, or its best.safetensors"] as const;
 
@@ -43,6 +48,7 @@ async function predict(
   flags: Flags<TissuePredictOptions>,
 ): Promise<void> {
   const { predictTissue } = await import("../../study/segment.ts");
+  tuneHeapForSweeps();
   const result = await withProgress((progress) =>
     predictTissue(model, inputs, flags.output, {
       ...flags,
@@ -122,7 +128,7 @@ export function addSegmentPredict(segment: Command): void {
       "-o, --output <folder>",
       "for <stem>.png, or a slide's .tif and .geojson, and areas.csv",
     );
-  addDeviceOptions(addMappingOptions(command)).action(predict);
+  addDeviceOptions(addMappingOptions(command).option(...FLOAT)).action(predict);
 }
 
 export function addSegmentEval(segment: Command): void {
@@ -136,5 +142,5 @@ export function addSegmentEval(segment: Command): void {
     .argument(...IMAGES)
     .argument(...MASKS)
     .addOption(SHARED_OPTIONS.mpp());
-  addDeviceOptions(command).action(evaluate);
+  addDeviceOptions(command.option(...FLOAT)).action(evaluate);
 }

@@ -24,7 +24,7 @@ const FIRST_OPSET = 13;
 
 const CLIPPING = ["Relu", "Clip"];
 /** These run on bytes too, so they need not interrupt a chain of convolutions. */
-const CARRYING = ["Add", "Concat"];
+const CARRYING = ["Add", "Concat", "Resize"];
 
 /** The model with its constants folded and its batch norms merged, in standard operators. */
 async function simplify(path: string): Promise<onnx.ModelProto> {
@@ -57,8 +57,10 @@ function activationsOf(nodes: readonly Node[], isWeight: (name: string) => boole
   const chosen = new Set<string>();
   for (const { opType, input, output } of nodes) {
     const isConvolution = opType === "Conv" && input.slice(1).every(isWeight);
+    // The other inputs of a resizing are its sizes.
+    const carried = opType === "Resize" ? input.slice(0, 1) : input;
     if (isConvolution) chosen.add(input[0]);
-    else if (!CARRYING.includes(opType) || !input.every((name) => chosen.has(name))) continue;
+    else if (!CARRYING.includes(opType) || !carried.every((name) => chosen.has(name))) continue;
     const readers = nodes.filter((node) => node.input.includes(output[0]));
     chosen.add(
       readers.length === 1 && CLIPPING.includes(readers[0].opType)

@@ -10,10 +10,12 @@ import type { Task } from "../../nn/training/step.ts";
 import { type TrainResult, train } from "../../nn/training/train.ts";
 import { digestOf } from "../../nn/weights.ts";
 import { CARD_FORMAT, type ModelCard } from "../card.ts";
+import { writeInt8Copy } from "../int8-copy.ts";
 import { type LabelOptions, surveyLabels } from "../labelled-set.ts";
 import { COMPACT, type CompactSpec, compactNetwork } from "../networks/compact.ts";
 import { findPairs } from "../pairs.ts";
-import type { FitData } from "./dataset.ts";
+import { imageNetInput } from "../pixels.ts";
+import fitDataset, { type FitData } from "./dataset.ts";
 import { readFields } from "./fields.ts";
 import { CROP_SIDE, chooseNetwork, chooseScale } from "./plan.ts";
 
@@ -35,8 +37,8 @@ const BATCH_SIZE = 8;
 const STEPS_PER_MINUTE = 1000;
 /** Of the network's pixels: more than a fit could look at, and at most half a gigabyte. */
 const PIXELS = { perMinute: 2 ** 25, most: 2 ** 27 };
-/** For saving the model and its curves. */
-const CLOSING_MINUTES = 1 / 60;
+/** For saving the model, its copy in 8 bits and its curves. */
+const CLOSING_MINUTES = 2.5 / 60;
 
 function taskOf({ network, classes }: ModelCard<CompactSpec>): Task<"images" | "labels"> {
   const cells = CROP_SIDE / COMPACT.cell;
@@ -46,7 +48,7 @@ function taskOf({ network, classes }: ModelCard<CompactSpec>): Task<"images" | "
       labels: { shape: [cells, cells], type: "int32" },
     },
     step({ images, labels }, scope, minimise) {
-      const logits = compactNetwork(images, scope, network, classes.length);
+      const logits = compactNetwork(imageNetInput(images), scope, network, classes.length);
       const missed = diceLoss(logits, labels);
       const loss = add(crossEntropy(logits, labels), missed);
       minimise(
@@ -93,6 +95,7 @@ export async function fitTissueModel(
   const maxPixels = Math.min(PIXELS.most, Math.max(1, minutes) * PIXELS.perMinute);
   const fields = await readFields(set, scale, { maxPixels, seed, signal });
   const spent = (performance.now() - started) / 60_000 + CLOSING_MINUTES;
+  const data: FitData = { fields, classes: card.classes.length };
   const result = await train(taskOf(card), {
     ...options,
     folder,
@@ -100,7 +103,7 @@ export async function fitTissueModel(
     maxMinutes: maxMinutes && Math.max(maxMinutes / 2, maxMinutes - spent),
     data: {
       module: packagePath("dist/segment/fit/dataset.js"),
-      options: { fields, classes: card.classes.length } satisfies FitData,
+      options: data,
     },
     batchSize: BATCH_SIZE,
     evaluateEvery: 50,
@@ -113,5 +116,6 @@ export async function fitTissueModel(
       ),
     },
   });
+  await writeInt8Copy(folder, card, result.weights, fitDataset(data));
   return { ...result, card };
 }

@@ -52,7 +52,10 @@ export async function planSlide(slide: Slide, options: SlidePyramidOptions): Pro
     copied.push({
       ...run,
       format: { ...run.format, colours },
-      readStored: ({ column, row }) => slide.readStoredJpeg({ level: level.index, column, row }),
+      async readStored({ column, row }) {
+        const stored = await slide.readStoredJpeg({ level: level.index, column, row });
+        return stored && (await coloursOfJpeg(stored)) === colours ? stored : undefined;
+      },
     });
   }
   if (copied.length === 0) return [planRun(imageOf(slide, slide.levels[0]), options)];

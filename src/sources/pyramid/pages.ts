@@ -12,7 +12,7 @@ import {
 } from "../../core/geometry.ts";
 import { clamp } from "../../core/numbers.ts";
 import { crop, type Raster } from "../../core/raster.ts";
-import { coloursOfJpeg } from "../../formats/jpeg/encode.ts";
+
 import { type Fields, TiffLayoutWriter } from "../../formats/tiff/write-directory.ts";
 import { encodeTile, pageFields, type TileFormat } from "../../formats/tiff/write-tiles.ts";
 import type { SeekablePendingFile } from "../../storage/atomic.ts";
@@ -27,7 +27,7 @@ export interface LevelRun {
   readonly block: Size;
   read(rect: Rect): Promise<Raster | undefined>;
   blank(size: Size): Raster;
-  /** A tile of the first level that is already a JPEG. */
+  /** A tile of the first level that is already coded in `format`. */
   readStored?(cell: GridCell): Promise<Uint8Array | undefined>;
 }
 
@@ -82,18 +82,6 @@ function tilesOnPage(page: OpenPage, made: PyramidTile, size: Size): PageTile[] 
   }));
 }
 
-async function storedTilesOf(
-  run: LevelRun,
-  cells: readonly GridCell[],
-): Promise<(Uint8Array | undefined)[]> {
-  return Promise.all(
-    cells.map(async (cell) => {
-      const stored = await run.readStored?.(cell);
-      return stored && (await coloursOfJpeg(stored)) === run.format.colours ? stored : undefined;
-    }),
-  );
-}
-
 export function fieldsOfPage(page: Page): Fields {
   return {
     ...pageFields(page, page.format),
@@ -123,7 +111,7 @@ export class PageWriter {
     try {
       for (const block of gridCells(boundsOf(levels[0]), run.block)) {
         const cells = [...gridCells(block, format.tile)];
-        const stored = await storedTilesOf(run, cells);
+        const stored = await Promise.all(cells.map((cell) => run.readStored?.(cell)));
         const isDecoded = levels.length > 1 || stored.includes(undefined);
         const { x, y, width, height } = block;
         const region = isDecoded ? await run.read({ x, y, width, height }) : undefined;

@@ -223,15 +223,24 @@ export async function writeFrames(
   }
 }
 
+/** @internal An image of one frame, with levels that the caller has planned. */
+export function writeRuns(
+  path: string,
+  { width, height, channels, sampleType, mpp }: PyramidImage,
+  runs: readonly LevelRun[],
+  options: PyramidOptions,
+): Promise<WrittenPyramid> {
+  if (mpp !== undefined) checkPositive("mpp", mpp);
+  const pixelSize = mpp === undefined ? undefined : { x: mpp, y: mpp };
+  const facts = { width, height, channels, sampleType, pixelSize, frames: ONE_FRAME };
+  return writeFrames(path, facts, async () => runs, options);
+}
+
 /** Writes a pyramid whose levels halve down to one tile. The file appears only once it is whole. */
 export async function writePyramid(
   path: string,
   image: PyramidImage,
   options: PyramidOptions = {},
 ): Promise<WrittenPyramid> {
-  const { width, height, channels, sampleType, mpp } = image;
-  if (mpp !== undefined) checkPositive("mpp", mpp);
-  const pixelSize = mpp === undefined ? undefined : { x: mpp, y: mpp };
-  const facts = { width, height, channels, sampleType, pixelSize, frames: ONE_FRAME };
-  return writeFrames(path, facts, async () => [planRun(image, options)], options);
+  return writeRuns(path, image, [planRun(image, options)], options);
 }
