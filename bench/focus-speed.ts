@@ -70,7 +70,10 @@ async function focus(): Promise<void> {
   const forms = ["plain", "lean"];
   const rows = Object.entries(cases).flatMap(([name, radii]) => {
     const figures = compare(
-      [ours(WORKLOADS, "focus", path), ...forms.map((form) => peer("focus.py", path, form))],
+      [
+        ours(WORKLOADS, "focus", path).toSpliced(1, 0, "--expose-gc"),
+        ...forms.map((form) => peer("focus.py", path, form)),
+      ],
       radii,
     );
     return forms.flatMap((form, i) => [

@@ -33,11 +33,17 @@ async function focus(): Promise<object> {
   const bytes = readFileSync(path);
   const data = bytes.subarray(10 + bytes.readUInt16LE(8));
   const side = Math.sqrt(data.length);
-  const run = (): [number, Float32Array] =>
-    timed(() => focusMap({ data, width: side, height: side }, { radii: input }).density.data);
+  function run(): [seconds: number, density: number] {
+    const [seconds, { density }] = timed(() =>
+      focusMap({ data, width: side, height: side }, { radii: input }),
+    );
+    return [seconds, mean(density.data)];
+  }
   const [seconds, density] = run();
   const megabytes = peakMegabytes();
-  return { seconds, megabytes, again: run()[0], density: mean(density) };
+  // Like the peer, the second call starts with the first one's maps freed.
+  for (const _ of range(2)) globalThis.gc?.();
+  return { seconds, megabytes, again: run()[0], density };
 }
 
 async function quality(): Promise<object> {

@@ -31,7 +31,15 @@ export { multiplyRows } from "./products";
 export { measureTurns, reachLimits, sumDensities } from "./quality";
 export { measureRegions, relabel } from "./regions";
 export { resampleBytes } from "./resample";
-export { addInto, contrastRings, keepStrongest, rescale, sumColumns, widenBytes } from "./rings";
+export {
+  addInto,
+  contrastRings,
+  keepStrongest,
+  rescale,
+  sumColumns,
+  sumTaps,
+  widenBytes,
+} from "./rings";
 export { pickClasses } from "./scores";
 export {
   cubeRoots,

@@ -7,6 +7,16 @@ function vectorAt(rgb: usize, tables: usize): v128 {
   return f32x4.add(f32x4.add(red, green), v128.load(tables + 16 * <usize>load<u8>(rgb, 2), 8192));
 }
 
+function reachTwo(rgb: usize, tables: usize, least: v128): v128 {
+  const first = f32x4.ge(vectorAt(rgb, tables), least);
+  return i16x8.narrow_i32x4_s(first, f32x4.ge(vectorAt(rgb + 3, tables), least));
+}
+
+/** A lane for each of four pixels, which is zero unless that pixel reaches a limit. */
+function reachFour(rgb: usize, tables: usize, least: v128): v128 {
+  return i8x16.narrow_i16x8_s(reachTwo(rgb, tables, least), reachTwo(rgb + 6, tables, least));
+}
+
 /** Sets the pixels in which any of the four floats reaches its own of `limits`. */
 export function reachLimits(
   rgb: usize,
@@ -16,8 +26,14 @@ export function reachLimits(
   target: usize,
 ): void {
   const least = v128.load(limits);
-  for (const end = target + count; target < end; rgb += 3, target++)
-    store<u8>(target, <u8>v128.any_true(f32x4.ge(vectorAt(rgb, tables), least)));
+  for (const end = target + count; target < end; rgb += 24, target += 8) {
+    const flags = i16x8.narrow_i32x4_s(
+      reachFour(rgb, tables, least),
+      reachFour(rgb + 12, tables, least),
+    );
+    const bytes = i8x16.narrow_i16x8_s(flags, flags);
+    v128.store64_lane(target, i8x16.min_u(bytes, i8x16.splat(1)), 0);
+  }
 }
 
 /** All ones where the fourth float, which counts the channels that are too pale, is zero. */
@@ -51,10 +67,22 @@ export function sumDensities(rgb: usize, count: i32, tables: usize, target: usiz
  * positive, it is in the order of their angles and needs no arctangent. Others get 0.
  */
 export function measureTurns(rgb: usize, count: i32, tables: usize, target: usize): void {
-  for (const end = target + 4 * count; target < end; rgb += 3, target += 4) {
-    const vector = vectorAt(rgb, tables);
-    const y = f32x4.extract_lane(vector, 1);
-    const turn: f32 = 2 + y / (abs(f32x4.extract_lane(vector, 0)) + abs(y));
-    v128.store32_lane(target, v128.and(f32x4.splat(turn), isStained(vector)), 0);
+  for (const end = target + 4 * count; target < end; rgb += 12, target += 16) {
+    const a = vectorAt(rgb, tables);
+    const b = vectorAt(rgb + 3, tables);
+    const c = vectorAt(rgb + 6, tables);
+    const d = vectorAt(rgb + 9, tables);
+    const ab = v128.shuffle<f32>(a, b, 0, 4, 1, 5);
+    const cd = v128.shuffle<f32>(c, d, 0, 4, 1, 5);
+    const x = v128.shuffle<f64>(ab, cd, 0, 2);
+    const y = v128.shuffle<f64>(ab, cd, 1, 3);
+    const pale = v128.shuffle<f64>(
+      v128.shuffle<f32>(a, b, 2, 6, 3, 7),
+      v128.shuffle<f32>(c, d, 2, 6, 3, 7),
+      1,
+      3,
+    );
+    const turns = f32x4.add(f32x4.splat(2), f32x4.div(y, f32x4.add(f32x4.abs(x), f32x4.abs(y))));
+    v128.store(target, v128.and(turns, f32x4.eq(pale, f32x4.splat(0))));
   }
 }

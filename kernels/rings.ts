@@ -17,17 +17,46 @@ export function sumColumns(
   lineBytes: i32,
 ): void {
   const middle = rows + 4 * radius;
-  memory.copy(columns, source + load<i32>(middle), 4 * count);
-  for (let h = 1; h <= radius; h++, columns += lineBytes) {
-    const above = source + load<i32>(middle - 4 * h);
-    const below = source + load<i32>(middle + 4 * h);
-    const line = columns + lineBytes;
-    for (let at = 0; at < 4 * count; at += 32) {
-      const first = f32x4.add(v128.load(above + at), v128.load(below + at));
-      const second = f32x4.add(v128.load(above + at, 16), v128.load(below + at, 16));
-      v128.store(line + at, f32x4.add(v128.load(columns + at), first));
-      v128.store(line + at, f32x4.add(v128.load(columns + at, 16), second), 16);
+  for (const end = source + 4 * count; source < end; source += 64, columns += 64) {
+    const centre = source + load<i32>(middle);
+    let a = v128.load(centre);
+    let b = v128.load(centre, 16);
+    let c = v128.load(centre, 32);
+    let d = v128.load(centre, 48);
+    for (let h = 0, line = columns; ; line += lineBytes) {
+      v128.store(line, a);
+      v128.store(line, b, 16);
+      v128.store(line, c, 32);
+      v128.store(line, d, 48);
+      if (++h > radius) break;
+      const above = source + load<i32>(middle - 4 * h);
+      const below = source + load<i32>(middle + 4 * h);
+      a = f32x4.add(a, f32x4.add(v128.load(above), v128.load(below)));
+      b = f32x4.add(b, f32x4.add(v128.load(above, 16), v128.load(below, 16)));
+      c = f32x4.add(c, f32x4.add(v128.load(above, 32), v128.load(below, 32)));
+      d = f32x4.add(d, f32x4.add(v128.load(above, 48), v128.load(below, 48)));
     }
+  }
+}
+
+/** `target[x]` is the sum over taps of `source[offsets[tap] + x]`. */
+export function sumTaps(source: usize, offsets: usize, taps: i32, count: i32, target: usize): void {
+  for (const end = source + 4 * count; source < end; source += 64, target += 64) {
+    let a = f32x4.splat(0);
+    let b = a;
+    let c = a;
+    let d = a;
+    for (let tap = offsets; tap < offsets + 4 * taps; tap += 4) {
+      const at = source + load<i32>(tap);
+      a = f32x4.add(a, v128.load(at));
+      b = f32x4.add(b, v128.load(at, 16));
+      c = f32x4.add(c, v128.load(at, 32));
+      d = f32x4.add(d, v128.load(at, 48));
+    }
+    v128.store(target, a);
+    v128.store(target, b, 16);
+    v128.store(target, c, 32);
+    v128.store(target, d, 48);
   }
 }
 

@@ -73,6 +73,7 @@ type KernelName =
   | "stepAdam"
   | "sumColumns"
   | "sumDensities"
+  | "sumTaps"
   | "synthesiseBands"
   | "threshold"
   | "undoComponentTransform"

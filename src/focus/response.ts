@@ -96,7 +96,7 @@ export function filterRings(
   const [discArea, wholeArea] = shapes.map((reaches) => sum(reaches.map((reach) => 2 * reach + 1)));
   const padded = width + 2 * outer;
   const margins = range(padded).filter((x) => x < outer || x >= outer + width);
-  const lineBytes = 4 * padded + 64;
+  const lineBytes = 64 * (Math.ceil(padded / 16) + 1);
 
   withKernels((kernels, scratch) => {
     const bytes = scratch.reserve(width);
@@ -114,7 +114,7 @@ export function filterRings(
       }
     });
     const columns = scratch.reserve((outer + 1) * lineBytes);
-    const ones = scratch.put(new Float32Array(2 * outer + 1).fill(1));
+
     const stacks = shapes.map((reaches) =>
       scratch.put(
         Int32Array.from(
@@ -138,8 +138,8 @@ export function filterRings(
 
     for (let y = 0; y < height; y++) {
       kernels.sumColumns(rows.base, rows.from(y - outer), outer, padded, columns, lineBytes);
-      kernels.weightedSum(columns, stacks[0], ones, 2 * inner + 1, width, discs);
-      kernels.weightedSum(columns, stacks[1], ones, 2 * outer + 1, width, wholes);
+      kernels.sumTaps(columns, stacks[0], 2 * inner + 1, width, discs);
+      kernels.sumTaps(columns, stacks[1], 2 * outer + 1, width, wholes);
       contrast(0, width, discArea, wholeArea);
       into.set(result, y * width);
       if (borderMode !== "constant" && !compat) continue;

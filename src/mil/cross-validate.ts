@@ -11,7 +11,7 @@ import { writeAtomically, writeJson } from "../storage/atomic.ts";
 import { type Assessment, scoreTask } from "./assess.ts";
 import { type Cohort, type CohortOptions, readCohort } from "./cohort.ts";
 import { type FeatureStore, withFeatures } from "./feature-store.ts";
-import { overlayOf, percentilesOf } from "./heat.ts";
+import { overlayOf, rankSharesOf } from "./heat.ts";
 import { EVERYDAY_RECIPE, levelOf, type Recipe, settleRecipe } from "./recipe.ts";
 import { renderMilReport, type TaskResult, type TopPatch } from "./report.ts";
 import type { MilTask } from "./scheme.ts";
@@ -112,7 +112,7 @@ async function illustrate(
       for (const [task, { column }] of cohort.tasks.entries())
         await known.saveOverlay?.(
           column,
-          await encodeImage(overlayOf(slide, grid, percentilesOf(scores[task])), "png"),
+          await encodeImage(overlayOf(slide, grid, rankSharesOf(scores[task])), "png"),
         );
       for (const place of wanted.filter((one) => one.slide === id)) {
         const pixels = await readPatch(

@@ -18,10 +18,7 @@ const MAX_OVERLAY_SIDE = 2048;
 const OVERLAY_PIXELS_PER_PATCH = 8;
 
 /** Each score's average rank among the reference, as a share of its size. */
-export function percentilesOf(
-  scores: Float32Array,
-  reference: Float32Array = scores,
-): Float32Array {
+export function rankSharesOf(scores: Float32Array, reference: Float32Array = scores): Float32Array {
   const sorted = reference.toSorted();
   function countWhere(holds: (value: number) => boolean): number {
     let [low, high] = [0, sorted.length];

@@ -31,14 +31,7 @@ import { writeAtomically } from "../storage/atomic.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
 import { attentionDatasetOf } from "./evaluate.ts";
 import { checkSameEncoder } from "./experiment.ts";
-import {
-  averageOver,
-  blendHeat,
-  colourHeat,
-  overlayOf,
-  percentilesOf,
-  smoothHeat,
-} from "./heat.ts";
+import { averageOver, blendHeat, colourHeat, overlayOf, rankSharesOf, smoothHeat } from "./heat.ts";
 import { type MilPredictOptions, meanOf, type Ready, withEnsemble } from "./predict.ts";
 import { type Grid, readGrid, readPatch, type Source, type SourceSlide } from "./source.ts";
 
@@ -239,7 +232,7 @@ async function drawSlide(
     ...size,
   });
   for (const [task, { column }] of ensemble.tasks.entries()) {
-    const percentiles = percentilesOf(scores[task], useRefScores ? blockScores[task] : undefined);
+    const percentiles = rankSharesOf(scores[task], useRefScores ? blockScores[task] : undefined);
     let heat = averageOver(grid, percentiles, region, size);
     if (options.blur)
       heat = smoothHeat(heat, 2 * Math.floor((grid.side * (1 - overlap)) / downsample) + 1);

@@ -1,6 +1,7 @@
 // Ink, dust and debris have colours that the two stains cannot add up to.
 
 import { checkInteger } from "../core/checks.ts";
+import { range } from "../core/groups.ts";
 import { withKernels } from "../core/kernels.ts";
 import { checkRgb, type Mask, type RgbImage } from "../core/raster.ts";
 import { anyChannelAtMost } from "../imaging/colour.ts";
@@ -53,6 +54,7 @@ const HE_LIMITS = { c1Negative: 0.02, c2Negative: 0.005, c3Negative: 0.04, c3Pos
 const HDAB_LIMITS = { c1Negative: 0.09, c2Negative: 0.001, c3Negative: 0.01, c3Positive: 0.09 };
 export const NEGATIVE_LIMITS = ["c1Negative", "c2Negative", "c3Negative"] as const;
 const RESIDUAL_STAIN = 2;
+const DENSITIES = Float64Array.from(range(256), densityOf);
 
 /** An optical density of 0.15 against a white of 240. */
 const FOREGROUND_LEVEL = 205;
@@ -69,10 +71,9 @@ function passing(
   tests: readonly Test[],
 ): Mask {
   const weights = tests.map(([stain]) => channelWeights(matrixOf(staining), stain));
-  const tables = pixelTables((channel, level) => {
-    const density = densityOf(level);
-    return tests.map(([, sign], i) => sign * weights[i][channel] * density);
-  });
+  const tables = pixelTables((channel, level, i) =>
+    i < tests.length ? tests[i][1] * weights[i][channel] * DENSITIES[level] : 0,
+  );
   const limits = new Float32Array(4).map((_, i) => tests[i]?.[2] ?? Infinity);
   return withKernels((kernels, scratch) => {
     const target = scratch.reserve(width * height);

@@ -86,11 +86,11 @@ export function dominantStains(
   { i0 = 240, alpha = 1, beta = 0.15 }: DominantStainOptions = {},
 ): DominantStains {
   checkRgb(image);
+  const densities = new Float64Array(256).map((_, level) => -Math.log((level + 1) / i0));
   const tablesAlong = (axes: readonly Rgb[]): Float32Array =>
-    pixelTables((channel, level) => {
-      const density = -Math.log((level + 1) / i0);
-      return [...triple((axis) => density * (axes[axis]?.[channel] ?? 0)), density >= beta ? 0 : 1];
-    });
+    pixelTables((channel, level, lane) =>
+      lane < 3 ? densities[level] * (axes[lane]?.[channel] ?? 0) : Number(densities[level] < beta),
+    );
   const plane = mainPlane(image, tablesAlong(triple((axis) => triple((c) => Number(c === axis)))));
   if (plane === undefined) return [NO_STAIN, NO_STAIN];
   const turns = withKernels((kernels, scratch) => {

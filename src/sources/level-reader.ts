@@ -72,6 +72,8 @@ export class LevelReader {
   readonly #cache: LRUCache<string, Raster>;
   /** The tiles of the latest reads. */
   readonly #recent: Set<string>[] = [];
+  /** The next tile takes its memory, so that a sweep allocates none once the cache is full. */
+  #evicted: Raster | undefined;
 
   constructor(name: string, source: TileSource, { cacheBytes, skipBadTiles = false }: TileOptions) {
     this.#name = name;
@@ -80,6 +82,9 @@ export class LevelReader {
     this.#cache = new LRUCache({
       maxSize: Math.max(1, cacheBytes ?? defaultCacheBytes(source.info)),
       sizeCalculation: ({ data }) => data.buffer.byteLength,
+      dispose: (tile, _, reason) => {
+        this.#evicted = reason === "evict" ? tile : undefined;
+      },
     });
   }
 
@@ -121,13 +126,21 @@ export class LevelReader {
       if (cached) return place(cached);
       let isPlaced = false;
       await this.#decode(level, cell, relativeTo(part, tile), (pixels) => {
-        if (keepsTiles) this.#cache.set(key, copyOf(pixels));
+        if (keepsTiles) this.#keep(key, pixels);
         place(pixels);
         isPlaced = true;
       });
       if (!isPlaced) place(this.background(part));
     });
     return region;
+  }
+
+  #keep(key: string, pixels: Raster): void {
+    const data = this.#evicted?.data;
+    this.#evicted = undefined;
+    const isReusable = data?.length === pixels.data.length;
+    if (isReusable) data.set(pixels.data);
+    this.#cache.set(key, isReusable ? { ...pixels, data } : copyOf(pixels));
   }
 
   #isReturning(tiles: readonly string[]): boolean {
