@@ -1,12 +1,12 @@
 // What commands share that work through many files: threads, names, and failures that stop no other.
 
 import { availableParallelism } from "node:os";
-import { basename, dirname } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { startWorkers, type WorkerPool } from "../core/workers.ts";
 import { loadSharp } from "../formats/images.ts";
-import { displayNameOf, fileNameOf } from "../storage/locations.ts";
+import { displayNameOf } from "../storage/locations.ts";
+import { candidateNames } from "../storage/names.ts";
 import { slideNameOf } from "./open.ts";
 
 export interface Pool<Task, Result> extends WorkerPool<Task, Result> {
@@ -74,11 +74,10 @@ export function withUniqueNames(
   nameOf: (location: string) => string = stemOf,
 ): NamedFile[] {
   const taken = new Set<string>();
-  const isFree = (name: string): boolean => /[^.]/.test(name) && !taken.has(name.toLowerCase());
   return [...new Set(locations)].map((location) => {
-    const [stem, file] = [nameOf(location), fileNameOf(location)];
-    let name = [stem, file, `${basename(dirname(displayNameOf(location)))}_${file}`].find(isFree);
-    for (let copy = 2; name === undefined; copy++) name = [`${stem}_${copy}`].find(isFree);
+    const candidates = candidateNames(location, nameOf(location));
+    let name = candidates.next().value;
+    while (taken.has(name.toLowerCase())) name = candidates.next().value;
     taken.add(name.toLowerCase());
     return { location, name };
   });

@@ -1,19 +1,14 @@
-import { realpath } from "node:fs/promises";
 import { HistoloomError } from "../core/errors.ts";
 import type { Rect } from "../core/geometry.ts";
 import type { Raster, RgbImage } from "../core/raster.ts";
 import { encodeImage, imageFormatOf } from "../formats/images.ts";
 import { encodeNpy } from "../formats/npy.ts";
 import { writeAtomically } from "../storage/atomic.ts";
+import { realLocation } from "../storage/locations.ts";
 import { encodeGeoRegion } from "./geo/export.ts";
 import type { RegionRequest, Slide } from "./slide.ts";
 
 export type SavedImage = Omit<Raster, "data">;
-
-async function isSameFile(a: string, b: string): Promise<boolean> {
-  const [realA, realB] = await Promise.all([a, b].map((path) => realpath(path).catch(() => path)));
-  return realA === realB;
-}
 
 async function save(
   slide: Slide,
@@ -29,7 +24,7 @@ async function save(
       `Cannot tell the format of ${path}. End it in .npy, .png, .jpg or .tif.`,
     );
   }
-  if (await isSameFile(slide.name, path)) {
+  if ((await realLocation(slide.name)) === (await realLocation(path))) {
     throw new HistoloomError(
       "invalid-argument",
       `${path} is the slide itself. Choose another output.`,

@@ -17,7 +17,7 @@ import { writeAtomically } from "../storage/atomic.ts";
 import { displayNameOf, readBytes } from "../storage/locations.ts";
 import type { StainFit, StainMethod, StainOptions, StainTarget } from "./methods.ts";
 import { fitSample, fitStain, normaliseImage } from "./normalise.ts";
-import { type Job, planOutputs, stemOf } from "./outputs.ts";
+import { type Job, planOutputs, withoutExtension } from "./outputs.ts";
 import { fitSlideStain, normalisedView, type SlideFitOptions } from "./slides.ts";
 import { isWholeSlide, sampleLocation, stainTarget } from "./target.ts";
 
@@ -56,7 +56,7 @@ interface Work extends NormaliseOptions {
 type Written = Omit<NormalisedFile, "input">;
 
 const tiffNameOf = (name: string): string =>
-  imageFormatOf(name) === "tiff" ? name : `${stemOf(name)}.tif`;
+  imageFormatOf(name) === "tiff" ? name : `${withoutExtension(name)}.tif`;
 
 async function writeSlide(slide: Slide, { name }: Job, work: Work): Promise<Written> {
   const { compression, quality, signal, onProgress } = work;

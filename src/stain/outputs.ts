@@ -1,10 +1,9 @@
 // Where each input's result goes: under its own name and subfolder, and never over an input.
 
-import { realpath } from "node:fs/promises";
-import { join, relative, resolve, sep } from "node:path";
+import { join, relative, sep } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { findImages } from "../sources/image-files.ts";
-import { fileNameOf, isUrl } from "../storage/locations.ts";
+import { fileNameOf, realLocation } from "../storage/locations.ts";
 
 export interface Job {
   readonly input: string;
@@ -19,12 +18,6 @@ export async function jobsOf(input: string): Promise<Job[]> {
   }));
 }
 
-function realPathOf(location: string): Promise<string> {
-  return isUrl(location)
-    ? Promise.resolve(location)
-    : realpath(location).catch(() => resolve(location));
-}
-
 /**
  * Earlier results in a folder within the inputs are not taken for inputs.
  *
@@ -35,14 +28,14 @@ export async function planOutputs(
   folder: string,
   keyOf: (name: string) => string,
 ): Promise<Job[]> {
-  const output = await realPathOf(folder);
+  const output = await realLocation(folder);
   const taken = new Map<string, Job>();
   for (const input of inputs) {
-    const holdsOutput = output.startsWith((await realPathOf(input)) + sep);
+    const holdsOutput = output.startsWith((await realLocation(input)) + sep);
     for (const job of await jobsOf(input)) {
-      const real = await realPathOf(job.input);
+      const real = await realLocation(job.input);
       if (holdsOutput && real.startsWith(output + sep)) continue;
-      if (real === (await realPathOf(join(output, job.name)))) {
+      if (real === (await realLocation(join(output, job.name)))) {
         const message = `${job.input} lies in the output folder, and could be overwritten. Choose another folder.`;
         throw new HistoloomError("invalid-argument", message);
       }
@@ -57,6 +50,6 @@ export async function planOutputs(
   return [...taken.values()];
 }
 
-export function stemOf(name: string): string {
+export function withoutExtension(name: string): string {
   return name.replace(/\.[^./\\]+$/, "");
 }

@@ -22,7 +22,7 @@ import { readImage } from "../sources/image-files.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import { SEPARATIONS } from "./methods.ts";
-import { planOutputs, stemOf } from "./outputs.ts";
+import { planOutputs, withoutExtension } from "./outputs.ts";
 import { findStains } from "./profiles.ts";
 import { ONE_STAIN_NOTICE, sampleStains } from "./sample.ts";
 
@@ -84,13 +84,16 @@ export async function separateFiles(
     onProgress?(share: number): void;
   } = {},
 ): Promise<{ files: SeparatedFile[]; failures: FileFailure[] }> {
-  const jobs = await planOutputs(inputs, folder, stemOf);
+  const jobs = await planOutputs(inputs, folder, withoutExtension);
   const [files, failures]: [SeparatedFile[], FileFailure[]] = [[], []];
   for (const [i, { input, name }] of jobs.entries()) {
     options.signal?.throwIfAborted();
     try {
       const image = await readImage(input);
-      const [{ stains, notice }, stem] = [unmixStains(image, options), join(folder, stemOf(name))];
+      const [{ stains, notice }, stem] = [
+        unmixStains(image, options),
+        join(folder, withoutExtension(name)),
+      ];
       for (const stain of stains)
         await writeAtomically(`${stem}.${stain.name}.png`, await encodeImage(stain.image, "png"));
       const { data } = stackRows(

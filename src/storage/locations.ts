@@ -1,5 +1,6 @@
 // A location is a path, an `http(s)://` address or an `s3://` address.
 
+import { realpath } from "node:fs/promises";
 import { basename, dirname, join, posix, resolve } from "node:path";
 import { HistoloomError, hasCode } from "../core/errors.ts";
 import type { ByteSource } from "./byte-source.ts";
@@ -43,6 +44,11 @@ export async function isPresent(location: string): Promise<boolean> {
 /** A form of the location that means the same from any working directory. */
 export function absoluteLocation(location: string): string {
   return isUrl(location) ? location : resolve(location);
+}
+
+/** The same for two names of one file, through any symbolic links. */
+export async function realLocation(location: string): Promise<string> {
+  return isUrl(location) ? location : realpath(location).catch(() => resolve(location));
 }
 
 export function fileNameOf(location: string): string {

@@ -1,14 +1,15 @@
 // From what the user named to slides with ids.
 
-import { basename, dirname, join } from "node:path";
+import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
 import { isZarrName, withoutCompanions } from "../sources/slide-files.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { absoluteLocation, displayNameOf, fileNameOf, isUrl } from "../storage/locations.ts";
+import { candidateNames } from "../storage/names.ts";
 import { FILES, type SlideEntry } from "./results.ts";
-import { isUsableId, MANIFEST } from "./study.ts";
+import { MANIFEST } from "./study.ts";
 
 /** Results hold pictures, which must not be taken for slides. */
 async function holdsNoResults(folder: string): Promise<boolean> {
@@ -48,13 +49,6 @@ export async function isMissing({ location }: SlideEntry): Promise<boolean> {
   return !isUrl(location) && !(await exists(location));
 }
 
-function* candidateIds(location: string): Generator<string, never> {
-  const name = slideNameOf(location);
-  const fileName = fileNameOf(location);
-  yield* [name, fileName, `${basename(dirname(location))}_${fileName}`].filter(isUsableId);
-  for (let copy = 2; ; copy++) yield `${name}_${copy}`;
-}
-
 /**
  * Gives each location an id. A slide that the study knows keeps its id, and one that was moved
  * gets its old id back. Ids differ by more than case, as folder names must on some systems.
@@ -68,7 +62,7 @@ export async function assignIds(
   const named = new Set(locations);
 
   async function claimId(location: string): Promise<SlideEntry> {
-    const candidates = candidateIds(location);
+    const candidates = candidateNames(location, slideNameOf(location));
     for (;;) {
       const id = candidates.next().value;
       const owner = owners.get(id.toLowerCase());

@@ -1,8 +1,8 @@
-import { joinLocation } from "../storage/locations.ts";
+import { isPresent, joinLocation } from "../storage/locations.ts";
 import { writeCohortFiles } from "./cohort-files.ts";
 import { indexStudy } from "./indexing.ts";
 import { storeAt } from "./store.ts";
-import { REPORT, requireStudy } from "./study.ts";
+import { MANIFEST, noStudyAt, REPORT, requireStudy } from "./study.ts";
 import type { SlideRow } from "./table.ts";
 
 export interface MergedStudy {
@@ -19,7 +19,7 @@ export async function mergeStudy(
 ): Promise<MergedStudy> {
   const store = storeAt(location, signal);
   // A lock would make the folder, if the name is wrong.
-  await store.read((path) => requireStudy(path, location));
+  if (!(await isPresent(joinLocation(store.location, MANIFEST)))) throw noStudyAt(location);
   const slides = await store.changeSummary(async (path) => {
     const study = await requireStudy(path, location);
     const rows = await writeCohortFiles(study);

@@ -1,6 +1,8 @@
-import { basename, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { readJson } from "../storage/file.ts";
+import { displayNameOf, isUrl } from "../storage/locations.ts";
+import { isUsableName } from "../storage/names.ts";
 import { FORMAT_VERSION, SLIDES, type SlideEntry } from "./results.ts";
 import type { Settings } from "./settings.ts";
 import { SlideFolder } from "./slide-folder.ts";
@@ -21,15 +23,10 @@ export interface Manifest {
   readonly slides: readonly SlideEntry[];
 }
 
-/** An id becomes a folder's name, so neither a path nor dots alone will do. */
-export function isUsableId(id: string): boolean {
-  return /[^.]/.test(id) && id === basename(id);
-}
-
 /** A study may come from anyone. */
 function isSafeEntry(entry: Partial<SlideEntry> | null): boolean {
   const { id, location } = entry ?? {};
-  return typeof location === "string" && typeof id === "string" && isUsableId(id);
+  return typeof location === "string" && typeof id === "string" && isUsableName(id);
 }
 
 /** A study folder, as its manifest stood when it was opened. */
@@ -77,11 +74,19 @@ export class Study {
   }
 }
 
+export function noStudyAt(name: string): HistoloomError {
+  return new HistoloomError("not-found", `${name} holds no study. Make one with histoloom run.`);
+}
+
 /** @param name What the user calls it. */
 export async function requireStudy(path: string, name: string = path): Promise<Study> {
+  if (isUrl(path)) {
+    const message = `${displayNameOf(path)} is not on disk, which this command needs. Copy the study to a folder.`;
+    throw new HistoloomError("invalid-argument", message);
+  }
   const study = await Study.open(path);
   if (study) return study;
-  throw new HistoloomError("not-found", `${name} holds no study. Make one with histoloom run.`);
+  throw noStudyAt(name);
 }
 
 /** The rows of a study's `slides.csv`, with numbers as numbers. They are current even during a run. */
