@@ -123,6 +123,7 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, Entry>>>> = {
 export async function addCommands(program: Command, name: string = ""): Promise<void> {
   const group = Object.values(GROUPS).find((commands) => Object.hasOwn(commands, name));
   if (group) return (await group[name][1]())(program);
+  program.commandsGroup("Setting up:").helpCommand(true);
   for (const [heading, commands] of Object.entries(GROUPS))
     for (const [own, [summary]] of Object.entries(commands))
       program.command(own).description(summary).helpGroup(heading);

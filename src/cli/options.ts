@@ -25,7 +25,19 @@ export function numberOption(flags: string, description: string): Option {
   return new Option(flags, description).argParser(parseNumber);
 }
 
+/** Lets an option answer to further flags, such as the one that other commands have for it. */
+export function withAliases(option: Option, ...aliases: string[]): Option {
+  const names = [option.short, option.long, ...aliases];
+  return Object.assign(option, {
+    flags: option.flags.replace(/ [<[]|$/, (rest) => `, ${aliases.join(", ")}${rest}`),
+    // Commander knows two names at most, and finds an option by this method.
+    is: (flag: string) => names.includes(flag),
+  });
+}
+
 export const SHARED_OPTIONS = {
+  seed: (usual: number = 0): Option =>
+    numberOption("--seed <n>", `for all that is left to chance (default: ${usual})`),
   mpp: (): Option => numberOption("--mpp <µm>", "microns per pixel, for files that record none"),
   workers: (): Option =>
     numberOption("--workers <n>", "worker threads (default: one for each core, up to 8)"),
@@ -52,5 +64,7 @@ export function defineCommand(
     .description(description)
     .option("--json", "print one JSON value on standard output")
     .option("--verbose", "show the stack of an error")
+
+    .showHelpAfterError(`Example: histoloom ${example}\n(--help lists the options)`)
     .addHelpText("after", `\nExample:\n  histoloom ${example}`);
 }

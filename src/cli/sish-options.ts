@@ -17,7 +17,7 @@ export function addMosaicOptions(command: Command): Command {
   return command
     .option("--debris <file>", "a filter from sish debris, or trash_lgrlbp.pkl (default: none)")
     .option("--snap", "move each pick to the nearest real patch")
-    .addOption(numberOption("--seed <n>", "(default: 0)"))
+    .addOption(SHARED_OPTIONS.seed())
     .addOption(SHARED_OPTIONS.mpp());
 }
 

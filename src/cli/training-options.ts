@@ -4,7 +4,7 @@ import type { Command } from "commander";
 import type { TrainingProgress } from "../nn/training/options.ts";
 import type { TrainResult } from "../nn/training/train.ts";
 import { addDeviceOptions, describeDevice } from "./encoder-options.ts";
-import { type CommonFlags, numberOption } from "./options.ts";
+import { type CommonFlags, numberOption, SHARED_OPTIONS } from "./options.ts";
 import { formatPairs, present } from "./output.ts";
 import { withProgress } from "./progress.ts";
 
@@ -15,9 +15,9 @@ export function addTrainingOptions(command: Command, usualLength: string): Comma
       "-o, --output <folder>",
       "for the model and its curves; a training there is resumed",
     )
-    .addOption(numberOption("--steps <n>", `(default: ${usualLength}, unless the time is limited)`))
-    .addOption(numberOption("--max-minutes <n>", "the time budget"))
-    .addOption(numberOption("--seed <n>", "(default: 0)"));
+    .addOption(numberOption("--steps <n>", `how long to train (default: ${usualLength})`))
+    .addOption(numberOption("--max-minutes <n>", "a time budget, in place of that default"))
+    .addOption(SHARED_OPTIONS.seed());
   return addDeviceOptions(command);
 }
 

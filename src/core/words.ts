@@ -6,3 +6,8 @@ export function listSome(names: readonly string[]): string {
     ? `${names.slice(0, SHOWN).join(", ")} and ${names.length - SHOWN} more`
     : names.join(", ");
 }
+
+/** Such as "1 slide" and "2,000 slides". */
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,7 +1,8 @@
 import { type Command, Option } from "commander";
 import { type ContainerFolders, containerFolders } from "../../core/container.ts";
+import { counted } from "../../core/words.ts";
 import type { NoduleOptions } from "../../nodules/generate.ts";
-import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
+import { type CommonFlags, defineCommand, numberOption, withAliases } from "../options.ts";
 import { EXIT, formatColumns, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 
@@ -32,10 +33,20 @@ async function generate(flags: Flags, command: Command): Promise<void> {
 
 function addGenerationOptions(command: Command): Command {
   return command
-    .option("--input <folder>", "with .mha images and nodules.json (default: /input)")
-    .option(
-      "--output <folder>",
-      "for the images, results.json and placements.json (default: /output)",
+    .addOption(
+      withAliases(
+        new Option("--input <folder>", "with .mha images and nodules.json (default: /input)"),
+        "-i",
+      ),
+    )
+    .addOption(
+      withAliases(
+        new Option(
+          "--output <folder>",
+          "for the images, results.json and placements.json (default: /output)",
+        ),
+        "-o",
+      ),
     )
     .option(
       "--library <folder>",
@@ -88,10 +99,10 @@ export function addNodules(program: Command): void {
     "nodules index library",
   )
     .argument("<folder>", "with nodule_patches")
-    .option("-o, --output <file>", "(default: ct_nodules.csv in the folder)")
+    .option("-o, --output <file>", "the table (default: ct_nodules.csv in the folder)")
     .action(async (folder: string, flags: CommonFlags & { output?: string }) => {
       const { indexNodules } = await import("../../nodules/library.ts");
       const entries = await indexNodules(folder, flags.output);
-      present(flags, entries, `Measured ${entries.length} nodules.`);
+      present(flags, entries, `Measured ${counted(entries.length, "nodule")}.`);
     });
 }

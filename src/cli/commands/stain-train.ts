@@ -4,7 +4,13 @@ import type { StainTrainOptions } from "../../stain/learned/train.ts";
 import type { ClassifierTrainOptions } from "../../stain/learned/train-classifier.ts";
 import { INSTANT_METHODS, LEARNED_METHODS } from "../../stain/methods.ts";
 import { addDeviceOptions } from "../encoder-options.ts";
-import { type CommonFlags, defineCommand, numberOption, parseNumbers } from "../options.ts";
+import {
+  type CommonFlags,
+  defineCommand,
+  numberOption,
+  parseNumbers,
+  withAliases,
+} from "../options.ts";
 import { formatColumns, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { TARGET_HELP } from "../stain-options.ts";
@@ -38,7 +44,12 @@ function addPatchTraining(command: Command, usualLength: string): Command {
     .addOption(
       numberOption("--batch-size <n>", "patches from each folder in a step (default: the paper's)"),
     )
-    .addOption(numberOption("--rate <n>", "the learning rate (default: the paper's)"))
+    .addOption(
+      withAliases(
+        numberOption("--rate <n>", "of the optimiser (default: the paper's)"),
+        "--learning-rate",
+      ),
+    )
     .addOption(
       numberOption("--width <n>", "the channels of the first layer (default: the paper's)"),
     )
@@ -67,7 +78,11 @@ export function addStainTrain(stain: Command): void {
     "stain train our-patches/ -o our-look --small",
   )
     .argument("[patches]", "any folder of patches, or one with tumor_train and normal_train")
-    .addOption(new Option("--method <name>", "(default: dscsi-gan)").choices(LEARNED_METHODS))
+    .addOption(
+      new Option("--method <name>", "the generator and its loss (default: dscsi-gan)").choices(
+        LEARNED_METHODS,
+      ),
+    )
     .option("--small", "defaults for a model that a CPU trains in minutes, not the paper's")
     .option("--classifier <file>", `for the feature loss: ${CLASSIFIER_HELP}`)
     .option(
@@ -79,7 +94,9 @@ export function addStainTrain(stain: Command): void {
       numberOption("--pixel-weight <n>", "of a further loss, the mean absolute error (default: 0)"),
     )
     .option("--anneal", "lower the rate to zero over the training")
-    .addOption(numberOption("--discriminator-width <n>", "(default: 32)"))
+    .addOption(
+      numberOption("--discriminator-width <n>", "the channels of its first layer (default: 32)"),
+    )
     .option("--from <model>", "a generator to start from, such as G_params.pkl")
     .option("--from-discriminator <file>", "a discriminator to start from, such as D_params.pkl");
   addPatchTraining(command, "the paper's epochs").action(train);

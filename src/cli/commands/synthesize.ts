@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { CohortOptions } from "../../synthetic/cohort.ts";
-import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
-import { present } from "../output.ts";
+import { type CommonFlags, defineCommand, numberOption, SHARED_OPTIONS } from "../options.ts";
+import { formatPairs, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 
 async function synthesize(flags: CommonFlags & CohortOptions & { output: string }): Promise<void> {
@@ -9,7 +9,11 @@ async function synthesize(flags: CommonFlags & CohortOptions & { output: string 
   const slides = await withProgress((progress) =>
     writeSyntheticCohort(flags.output, { ...flags, onProgress: (share) => progress.update(share) }),
   );
-  present(flags, { slides }, `Wrote ${slides.length} synthetic slides to ${flags.output}`);
+  const summary = formatPairs([
+    ["Wrote", `${slides.length} synthetic slides to ${flags.output}`],
+    ["Then", `histoloom run ${flags.output} -o study`],
+  ]);
+  present(flags, { slides }, summary);
 }
 
 export function addSynthesize(program: Command): void {
@@ -20,7 +24,7 @@ export function addSynthesize(program: Command): void {
     "synthesize -o slides",
   )
     .requiredOption("-o, --output <folder>", "where the slides go")
-    .addOption(numberOption("--seed <n>", "(default: 1)"))
+    .addOption(SHARED_OPTIONS.seed(1))
     .addOption(numberOption("--width <pixels>", "of each slide (default: 3584)"))
     .action(synthesize);
 }
