@@ -26,6 +26,17 @@ export interface Axes {
   readonly deviations: readonly number[];
 }
 
+/** @param scatter The sums of the products of `count` points' coordinates. */
+export function axesOfScatter(scatter: number[][], count: number): Axes {
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(scatter, {
+    assumeSymmetric: true,
+  });
+  return {
+    axes: triple((k) => triple((c) => eigenvectorMatrix.get(c, 2 - k))),
+    deviations: triple((k) => Math.sqrt(Math.max(0, realEigenvalues[2 - k]) / count)),
+  };
+}
+
 /** The principal axes of interleaved points, about `centre`. */
 export function axesOf(points: Float32Array, [x0, y0, z0]: Rgb = [0, 0, 0]): Axes {
   let [xx, xy, xz, yy, yz, zz] = [0, 0, 0, 0, 0, 0];
@@ -40,18 +51,14 @@ export function axesOf(points: Float32Array, [x0, y0, z0]: Rgb = [0, 0, 0]): Axe
     yz += y * z;
     zz += z * z;
   }
-  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(
+  return axesOfScatter(
     [
       [xx, xy, xz],
       [xy, yy, yz],
       [xz, yz, zz],
     ],
-    { assumeSymmetric: true },
+    points.length / 3,
   );
-  return {
-    axes: triple((k) => triple((c) => eigenvectorMatrix.get(c, 2 - k))),
-    deviations: triple((k) => Math.sqrt(Math.max(0, realEigenvalues[2 - k]) / (points.length / 3))),
-  };
 }
 
 /** Quantiles to within a bin of the values' range. Sorting would take longer than all the rest. */
@@ -85,7 +92,7 @@ function along(points: Float32Array, [x, y, z]: Rgb, slot: 0 | 1 = 0): Float32Ar
 }
 
 /** Haematoxylin is the one that absorbs more red. */
-function inOrder(a: Rgb, b: Rgb): StainPair {
+export function inOrder(a: Rgb, b: Rgb): StainPair {
   return a[0] > b[0] ? [a, b] : [b, a];
 }
 

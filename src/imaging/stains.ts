@@ -129,19 +129,23 @@ function lookUpAndCombine(
   });
 }
 
-/**
- * The amount of one stain on scikit-image's scale, where a density of 1 lets a millionth of the
- * light through. Negative amounts become 0.
- */
+/** On scikit-image's scale, where a density of 1 lets a millionth of the light through. */
+export function scaledDensityOf(intensity: number): number {
+  return Math.log(Math.max(intensity, 1e-6)) / Math.log(1e-6);
+}
+
+/** The amount of one stain, on the scale of `scaledDensityOf`. Negative amounts become 0. */
 export function stainAmount(image: RgbImage, matrix: StainMatrix, stain: number): Plane {
   const weights = channelWeights(matrix, stain);
-  const density = (intensity: number): number =>
-    Math.log(Math.max(intensity, 1e-6)) / Math.log(1e-6);
-  return lookUpAndCombine(image, (channel, intensity) => weights[channel] * density(intensity), {
-    multiply: false,
-    offset: 0,
-    range: [0, Infinity],
-  });
+  return lookUpAndCombine(
+    image,
+    (channel, intensity) => weights[channel] * scaledDensityOf(intensity),
+    {
+      multiply: false,
+      offset: 0,
+      range: [0, Infinity],
+    },
+  );
 }
 
 /**

@@ -1,24 +1,16 @@
 // Reads, tests and encodes a run of patches, on whichever thread it is given to.
 
-import { dot, mean } from "../core/numbers.ts";
 import type { RgbImage } from "../core/raster.ts";
 import type { WorkerPool } from "../core/workers.ts";
 import { withJpegDensity } from "../formats/density.ts";
 import { encodeImage } from "../formats/images.ts";
 import { encodeSmallJpeg } from "../formats/jpeg/encode-many.ts";
-import { labMapping, toLab } from "../imaging/lab.ts";
-import { triple } from "../imaging/stains.ts";
+import { type LabMoments, labMomentsOf, matchMoments } from "../imaging/lab-moments.ts";
 import { openSlide } from "../sources/open.ts";
 import type { OpenOptions, Slide } from "../sources/slide.ts";
 import { ResourcePool } from "../storage/resource-pool.ts";
 import { type PatchFilter, passes } from "./filters.ts";
 import { type Patch, readPatch, readStoredPatch } from "./grid.ts";
-
-/** In CIELAB. */
-export interface LabTarget {
-  readonly means: readonly [number, number, number];
-  readonly deviations: readonly [number, number, number];
-}
 
 /** The noise of a flat patch is not to be stretched into a picture. */
 const LEAST_DEVIATION = 0.5;
@@ -32,11 +24,11 @@ export interface PatchEncoding {
    */
   readonly quality?: number;
   readonly filter?: PatchFilter;
-  /** The colours that each patch is given, once it has passed the filter. */
-  readonly normalise?: LabTarget;
+  /** The CIELAB means and deviations that each patch is given, once it has passed the filter. */
+  readonly normalise?: LabMoments;
 }
 
-export interface CutTask {
+interface CutTask {
   readonly location: string;
   readonly open: OpenOptions;
   readonly patches: readonly Patch[];
@@ -44,23 +36,11 @@ export interface CutTask {
 }
 
 /** Undefined for each patch that the filter rejects. */
-export type Cuts = (Uint8Array | undefined)[];
+type Cuts = (Uint8Array | undefined)[];
 
-/** Reinhard et al. (2001), on the patch's own means and deviations. */
-function normalised(image: RgbImage, { means, deviations }: LabTarget): RgbImage {
-  const own = toLab(image).map(({ data }) => {
-    const centre = mean(data);
-    return {
-      centre,
-      deviation: Math.sqrt(Math.max(0, dot(data, data) / data.length - centre ** 2)),
-    };
-  });
-  const gains = own.map(
-    ({ deviation }, axis) => deviations[axis] / Math.max(deviation, LEAST_DEVIATION),
-  );
-  return labMapping((colour) =>
-    triple((axis) => means[axis] + gains[axis] * (colour[axis] - own[axis].centre)),
-  )(image);
+function normalised(image: RgbImage, target: LabMoments): RgbImage {
+  const gainOf = (from: number, to: number): number => to / Math.max(from, LEAST_DEVIATION);
+  return matchMoments(labMomentsOf(image), target, gainOf)(image);
 }
 
 async function encode(

@@ -1,6 +1,6 @@
 // Ink, dust and debris have colours that the two stains cannot add up to.
 
-import { checkInteger } from "../core/checks.ts";
+import { checkChoice, checkInteger } from "../core/checks.ts";
 import { range } from "../core/groups.ts";
 import { withKernels } from "../core/kernels.ts";
 import { checkRgb, type Mask, type RgbImage } from "../core/raster.ts";
@@ -8,10 +8,10 @@ import { anyChannelAtMost } from "../imaging/colour.ts";
 import { keepMarked, removeSmall } from "../imaging/components.ts";
 import { union } from "../imaging/masks.ts";
 import { disc, erode } from "../imaging/morphology.ts";
-import { channelWeights } from "../imaging/stains.ts";
+import { channelWeights, scaledDensityOf } from "../imaging/stains.ts";
 import { type Finding, findingWithin } from "./check.ts";
 import { pixelTables } from "./pixel-tables.ts";
-import { densityOf, matrixOf, type StainConversion } from "./separation.ts";
+import { matrixOf, type StainConversion } from "./separation.ts";
 
 interface CommonOptions {
   /** Default `he`. */
@@ -54,7 +54,7 @@ const HE_LIMITS = { c1Negative: 0.02, c2Negative: 0.005, c3Negative: 0.04, c3Pos
 const HDAB_LIMITS = { c1Negative: 0.09, c2Negative: 0.001, c3Negative: 0.01, c3Positive: 0.09 };
 export const NEGATIVE_LIMITS = ["c1Negative", "c2Negative", "c3Negative"] as const;
 const RESIDUAL_STAIN = 2;
-const DENSITIES = Float64Array.from(range(256), densityOf);
+const DENSITIES = Float64Array.from(range(256), (level) => scaledDensityOf(level / 255));
 
 /** An optical density of 0.15 against a white of 240. */
 const FOREGROUND_LEVEL = 205;
@@ -106,6 +106,7 @@ export function findResidualByLimits(image: RgbImage, options: ResidualLimitOpti
   const tests = NEGATIVE_LIMITS.map((name, stain): Test => [stain, -1, limits[name]]);
   tests.push([RESIDUAL_STAIN, 1, limits.c3Positive]);
   if (suppress === undefined) return findingOf(image, passing(image, staining, tests), minArea);
+  checkChoice("The limit to suppress", suppress.limit, NEGATIVE_LIMITS);
   const suspect = passing(
     image,
     staining,

@@ -15,10 +15,6 @@ export type StainConversion = keyof typeof CONVERSIONS;
 /** Haematoxylin, eosin or DAB, and the residual. */
 export type StainAmounts = readonly [Plane, Plane, Plane];
 
-export function densityOf(level: number): number {
-  return Math.log(Math.max(level / 255, 1e-6)) / Math.log(1e-6);
-}
-
 export function matrixOf(conversion: StainConversion): StainMatrix {
   checkChoice("The staining", conversion, Object.keys(CONVERSIONS));
   return CONVERSIONS[conversion];

@@ -1,7 +1,6 @@
 // Whether an image shows the stains that it should: its own two are estimated, and their colours
 // compared with those of the standard ones.
 
-import { EigenvalueDecomposition } from "ml-matrix";
 import { checkChoice } from "../core/checks.ts";
 import { areaOf } from "../core/geometry.ts";
 import { withKernels } from "../core/kernels.ts";
@@ -13,6 +12,7 @@ import {
   labOfColour,
 } from "../imaging/colour-difference.ts";
 import { percentilesOf } from "../imaging/percentiles.ts";
+import { axesOfScatter, inOrder } from "../imaging/stain-vectors.ts";
 import { triple, unitVector } from "../imaging/stains.ts";
 import { quantilesOf } from "../stats/quartiles.ts";
 import { pixelTables } from "./pixel-tables.ts";
@@ -74,13 +74,16 @@ function mainPlane({ data }: RgbImage, tables: Float32Array): [Rgb, Rgb] | undef
     [rg, gg, gb],
     [br, gb, bb],
   ].map((row, i) => row.map((product, j) => product - (totals[i] * totals[j]) / count));
-  const vectors = new EigenvalueDecomposition(scatter, { assumeSymmetric: true }).eigenvectorMatrix;
+  const [main, across] = axesOfScatter(scatter, count).axes;
   // Pointing at the data keeps their angles away from the jump at ±π.
-  const sign = dot(vectors.getColumn(2), [r, g, b]) < 0 ? -1 : 1;
-  return [triple((c) => sign * vectors.get(c, 2)), triple((c) => vectors.get(c, 1))];
+  const sign = dot(main, [r, g, b]) < 0 ? -1 : 1;
+  return [triple((c) => sign * main[c]), across];
 }
 
-/** Macenko et al. (2009). With fewer than three stained pixels, both are NaN. */
+/**
+ * Macenko et al. (2009), on every stained pixel and with exact percentiles, where `extremeStains`
+ * takes a sample's densities. With fewer than three stained pixels, both are NaN.
+ */
 export function dominantStains(
   image: RgbImage,
   { i0 = 240, alpha = 1, beta = 0.15 }: DominantStainOptions = {},
@@ -106,7 +109,7 @@ export function dominantStains(
   const [a, b] = percentilesOf(turns, [alpha, 100 - alpha], { positiveOnly: true }).map((turn) =>
     unitVector(triple((c) => (1 - Math.abs(turn - 2)) * plane[0][c] + (turn - 2) * plane[1][c])),
   );
-  return a[0] > b[0] ? [a, b] : [b, a];
+  return inOrder(a, b);
 }
 
 export function compareStains(

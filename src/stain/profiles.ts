@@ -1,8 +1,7 @@
 // The instant methods: a profile of the tissue, and the change of colour from one profile to another.
 
 import { clamp, cosine } from "../core/numbers.ts";
-import type { Plane } from "../core/raster.ts";
-import { labMapping, toLab } from "../imaging/lab.ts";
+import { labMomentsOf, matchMoments } from "../imaging/lab-moments.ts";
 import type { Mapping } from "../imaging/recolour.ts";
 import {
   densitiesOf,
@@ -19,17 +18,6 @@ import type { StainSample } from "./sample.ts";
 const MAX_GAIN = 4;
 /** In radians. Stains that are closer cannot be told apart. */
 const MIN_ANGLE = 0.02;
-
-function momentsOfPlane({ data }: Plane): { mean: number; deviation: number } {
-  let total = 0;
-  let squares = 0;
-  for (let i = 0; i < data.length; i++) {
-    total += data[i];
-    squares += data[i] * data[i];
-  }
-  const mean = total / data.length;
-  return { mean, deviation: Math.sqrt(Math.max(0, squares / data.length - mean ** 2)) };
-}
 
 /** Undefined where the two would be one. */
 export function findStains(
@@ -54,14 +42,7 @@ export function profileOf(
   method: InstantMethod,
 ): StainProfile | undefined {
   if (notice) return undefined;
-  if (method === "reinhard") {
-    const moments = toLab(pixels).map(momentsOfPlane);
-    return {
-      method,
-      means: triple((axis) => moments[axis].mean),
-      deviations: triple((axis) => moments[axis].deviation),
-    };
-  }
+  if (method === "reinhard") return { method, ...labMomentsOf(pixels) };
   const densities = densitiesOf(pixels);
   const stains = findStains(densities, method);
   return stains && { method, stains, peaks: peaksOf(densities, stains) };
@@ -69,14 +50,6 @@ export function profileOf(
 
 function gainOf(from: number, to: number): number {
   return from > 0 ? clamp(to / from, 0, MAX_GAIN) : 1;
-}
-
-/** Reinhard et al. (2001), in CIELAB as is usual for slides. */
-function matchMoments(source: ColourProfile, target: ColourProfile): Mapping {
-  const gains = triple((axis) => gainOf(source.deviations[axis], target.deviations[axis]));
-  return labMapping((colour) =>
-    triple((axis) => target.means[axis] + gains[axis] * (colour[axis] - source.means[axis])),
-  );
 }
 
 /** What neither stain explains is dropped. */
@@ -89,6 +62,6 @@ function matchStains(source: DensityProfile, target: DensityProfile): Mapping {
 /** @param target Of the same method. */
 export function mappingBetween(source: StainProfile, target: StainProfile): Mapping {
   return source.method === "reinhard"
-    ? matchMoments(source, target as ColourProfile)
+    ? matchMoments(source, target as ColourProfile, gainOf)
     : matchStains(source, target as DensityProfile);
 }

@@ -1,9 +1,9 @@
 import type { Rect } from "../../core/geometry.ts";
-import { bytesOf, type RgbImage } from "../../core/raster.ts";
+import type { RgbImage } from "../../core/raster.ts";
 import { type Encoder, openEncoder } from "../../encoders/encoder.ts";
 import { DEFAULT_ENCODER } from "../../encoders/options.ts";
-import { beginHdf5, encodeHdf5 } from "../../formats/hdf5.ts";
-import { beginTorchTensor } from "../../formats/torch/write.ts";
+import { beginFeatureFiles } from "../../formats/feature-writer.ts";
+import { encodeHdf5 } from "../../formats/hdf5.ts";
 import { tridentCoords, tridentFolderOf } from "../../patches/trident.ts";
 import type { StainFit } from "../../stain/methods.ts";
 import { FILES } from "../results.ts";
@@ -50,15 +50,13 @@ export const featuresStep: PiecewiseStep<
       encoder: identity.name,
       encoder_id: identity.id,
     };
-    const table = await beginHdf5(folder.pathOf(FILES.features), {
-      coords: { ...coords, data: Int32Array.from(plan.corners.flat()) },
-      features: { data: new Float32Array(), shape: [0, identity.dimensions], attributes },
-    });
-    const shape = [patches.length, identity.dimensions];
-    const tensor = await beginTorchTensor(folder.pathOf(FILES.featureTensor), shape).catch(
-      async (error) => {
-        await table.discard();
-        throw error;
+    const files = await beginFeatureFiles(
+      folder.pathOf(FILES.features),
+      folder.pathOf(FILES.featureTensor),
+      {
+        coords: { ...coords, data: Int32Array.from(plan.corners.flat()) },
+        dimensions: identity.dimensions,
+        attributes,
       },
     );
     return {
@@ -66,22 +64,16 @@ export const featuresStep: PiecewiseStep<
         patches: patches.slice(i * PATCHES_PER_PIECE, (i + 1) * PATCHES_PER_PIECE),
         fit,
       })),
-      async add(rows) {
-        table.appendRows("features", rows);
-        await tensor.append(bytesOf(rows));
-      },
+      add: files.append,
       async finish() {
-        await table.commit();
-        await tensor.commit();
+        await files.commit();
         return {
           encoder: identity,
           tridentFolder,
           ...(fit?.notice && { stainNotice: fit.notice }),
         };
       },
-      async release() {
-        await Promise.all([table.discard(), tensor.discard()]);
-      },
+      release: files.discard,
     };
   },
 
