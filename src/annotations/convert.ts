@@ -3,7 +3,7 @@
 import { resolve } from "node:path";
 import { checkChoice, checkInteger, checkPositive } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { extentOf, type Point, type Rect, type Size } from "../core/geometry.ts";
+import type { Point, Size } from "../core/geometry.ts";
 import { groupBy } from "../core/groups.ts";
 import { listSome } from "../core/words.ts";
 import { withSlide } from "../sources/open.ts";
@@ -12,7 +12,8 @@ import { displayNameOf } from "../storage/locations.ts";
 import { type AnnotationFormat, formatAnnotationFile, readAnnotationFile } from "./files.ts";
 import { LabelMap, type LabelMapOptions } from "./label-map.ts";
 import { MASK_NAME, type MaskOptions, writeLabelMask } from "./masks.ts";
-import { type Annotation, classOf, polygonsOf } from "./model.ts";
+import { type Annotation, classOf } from "./model.ts";
+import { type Canvas, type Origin, originOn, placementWarnings } from "./placement.ts";
 
 export interface ConvertAnnotationOptions extends LabelMapOptions, MaskOptions {
   /** Default by the output's extension: .geojson, .xml for ASAP, .json for Camelyon, or a mask's. */
@@ -26,7 +27,7 @@ export interface ConvertAnnotationOptions extends LabelMapOptions, MaskOptions {
   /** For a mask without a slide, in level-0 pixels. */
   readonly size?: Size;
   /** Where GeoJSON's (0, 0) lies on the slide. `bounds` is where QuPath puts it. Default (0, 0). */
-  readonly origin?: Point | "bounds";
+  readonly origin?: Origin;
   /** Apply `origin` only to what is read. */
   readonly keepLevel0?: boolean;
 }
@@ -42,11 +43,6 @@ export interface ConvertedAnnotations {
   /** Of a mask: its size, and the value of each class. */
   readonly mask?: Size & { readonly values: Readonly<Record<string, number>> };
   readonly warnings: readonly string[];
-}
-
-interface Canvas extends Size {
-  readonly bounds: Rect;
-  readonly mpp?: number;
 }
 
 function targetOf(
@@ -67,12 +63,9 @@ function targetOf(
   throw new HistoloomError("invalid-argument", message);
 }
 
-function originOf(
-  { origin = [0, 0] }: ConvertAnnotationOptions,
-  canvas: Canvas | undefined,
-): Point {
+function originOf({ origin }: ConvertAnnotationOptions, canvas?: Canvas): Point | undefined {
+  if (canvas) return originOn(canvas, origin);
   if (origin !== "bounds") return origin;
-  if (canvas) return [canvas.bounds.x, canvas.bounds.y];
   throw new HistoloomError(
     "invalid-argument",
     "The origin is to be the slide's bounds. Name the slide with --slide.",
@@ -87,11 +80,9 @@ function warningsOf(
   { origin, labels, values, keepLevel0 }: ConvertAnnotationOptions,
 ): string[] {
   const flat = annotations.filter(({ shape }) => shape.kind !== "area").length;
-  const reach = extentOf(annotations.flatMap(polygonsOf).flatMap(([outline]) => outline));
   const absent = (labels ?? []).filter((name) => !classes.includes(name));
   const unnumbered =
     to === "mask" && values ? classes.filter((name) => !Object.hasOwn(values, name)) : [];
-  const isCropped = canvas && canvas.bounds.x + canvas.bounds.y > 0;
   const meetsQuPath = from === "geojson" || (to === "geojson" && !keepLevel0);
   return [
     flat > 0 &&
@@ -103,14 +94,9 @@ function warningsOf(
     absent.length > 0 && `${input} has no class ${listSome(absent)}.`,
     unnumbered.length > 0 &&
       `These classes have no value, and were left out: ${listSome(unnumbered)}.`,
-    canvas &&
-      Math.max((reach.x + reach.width) / canvas.width, (reach.y + reach.height) / canvas.height) >
-        1.1 &&
-      `${input} reaches well beyond the slide's ${canvas.width}×${canvas.height} pixels. Check that they belong together.`,
-    isCropped &&
-      meetsQuPath &&
-      origin === undefined &&
-      `QuPath crops this slide to its bounds, from (${canvas.bounds.x}, ${canvas.bounds.y}). Unless it was opened with --no-crop, pass --origin bounds.`,
+    ...(canvas
+      ? placementWarnings(input, annotations, canvas, meetsQuPath && origin === undefined)
+      : []),
   ].filter((warning) => typeof warning === "string");
 }
 

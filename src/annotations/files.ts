@@ -4,8 +4,11 @@ import { gunzipSync } from "node:zlib";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import type { Point } from "../core/geometry.ts";
 import { LIMITS } from "../core/limits.ts";
+import { listSome } from "../core/words.ts";
 import { decodeDocument } from "../formats/documents.ts";
 import { readZip } from "../formats/zip.ts";
+import { slideNameOf } from "../sources/open.ts";
+import { isFolder, listFiles } from "../storage/listing.ts";
 import {
   displayNameOf,
   fileNameOf,
@@ -58,6 +61,23 @@ function moved(annotations: readonly Annotation[], dx: number, dy: number): read
   }));
 }
 
+/** Python writes a missing measurement as a bare NaN, which JSON lacks. QuPath's form is the string. */
+function withQuotedNonNumbers(text: string): string {
+  if (!/[:,[]\s*(NaN|-?Infinity)/.test(text)) return text;
+  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|(NaN|-?Infinity)/g, (all, bare) =>
+    bare ? `"${bare}"` : all,
+  );
+}
+
+function parseJson(name: string, text: string): object {
+  try {
+    return JSON.parse(withQuotedNonNumbers(text));
+  } catch (cause) {
+    const message = `${name} is not valid JSON (${messageOf(cause)}). Export or copy it again.`;
+    throw new HistoloomError("corrupt", message, { cause });
+  }
+}
+
 function parseByContent(name: string, text: string): AnnotationFile {
   const root = /<(?:[\w.-]+:)?(ASAP_Annotations|Annotations)[\s/>]/.exec(text)?.[1];
   if (/^\s*</.test(text) && root) {
@@ -69,13 +89,7 @@ function parseByContent(name: string, text: string): AnnotationFile {
     const message = `${name} holds no annotations that can be read. Give QuPath GeoJSON, ASAP or Aperio XML, or Camelyon polygon JSON.`;
     throw new HistoloomError("unsupported", message);
   }
-  let document: object;
-  try {
-    document = JSON.parse(text);
-  } catch (cause) {
-    const message = `${name} is not valid JSON (${messageOf(cause)}). Export or copy it again.`;
-    throw new HistoloomError("corrupt", message, { cause });
-  }
+  const document = parseJson(name, text);
   return "positive" in document || "negative" in document
     ? { format: "camelyon", annotations: parseCamelyon(name, document) }
     : { format: "geojson", annotations: parseQuPath(name, document) };
@@ -102,8 +116,10 @@ async function readUnpacked(location: string): Promise<Uint8Array> {
   const bytes = await readBytes(location, LIMITS.textBytes);
   const signature = Buffer.from(bytes.subarray(0, 2)).toString("latin1");
   if (signature === "PK") {
-    const [first] = await readZip(location, (name) => /^(?!__MACOSX).*(json|xml)$/i.test(name));
-    return first?.[1] ?? new Uint8Array();
+    const entries = await readZip(location, (name) => /^(?!__MACOSX).*(json|xml)$/i.test(name));
+    if (entries.size < 2) return [...entries.values()][0] ?? new Uint8Array();
+    const message = `${displayNameOf(location)} holds several files: ${listSome([...entries.keys()])}. Unpack it, and give their folder.`;
+    throw new HistoloomError("unsupported", message);
   }
   try {
     return signature === "\x1f\x8b"
@@ -128,6 +144,17 @@ export function annotationStemOf(location: string): string {
   return fileNameOf(location).replace(/\.(geojson|json|xml|annotations)(\.gz|\.zip)?$|\.zip$/i, "");
 }
 
+/** In any case, and with or without the slide's own extension. */
+export function isNamedAfter(location: string, slideName: string): boolean {
+  const stem = annotationStemOf(location);
+  return [stem, slideNameOf(stem)].some((own) => own.toLowerCase() === slideName.toLowerCase());
+}
+
+export async function listAnnotationFiles(folder: string): Promise<string[]> {
+  const files = await listFiles(folder, async () => false);
+  return files.filter((file) => annotationStemOf(file) !== fileNameOf(file));
+}
+
 /** The file in a folder that is named after a slide, if there is one. */
 export async function findAnnotationFile(
   folder: string,
@@ -137,7 +164,9 @@ export async function findAnnotationFile(
     const location = joinLocation(folder, slideName + extension);
     if (await isPresent(location)) return location;
   }
-  return undefined;
+  // CAMELYON's outlines begin with Tumor_, and its slides with tumor_.
+  const files = (await isFolder(folder)) ? await listAnnotationFiles(folder) : [];
+  return files.find((file) => isNamedAfter(file, slideName));
 }
 
 export function formatAnnotationFile(

@@ -1,18 +1,22 @@
 // Folders of annotation files, each named after its slide.
 
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { type FileFailure, failureOf } from "../sources/batch.ts";
-import { findImages } from "../sources/image-files.ts";
-import { slideNameOf } from "../sources/open.ts";
-import { listFiles } from "../storage/listing.ts";
-import { displayNameOf, fileNameOf } from "../storage/locations.ts";
+
+import { slideFinderOf } from "../sources/slide-finder.ts";
+import { displayNameOf } from "../storage/locations.ts";
 import {
   type ConvertAnnotationOptions,
   type ConvertedAnnotations,
   convertAnnotations,
 } from "./convert.ts";
-import { type AnnotationOptions, annotationStemOf, readAnnotationFile } from "./files.ts";
+import {
+  type AnnotationOptions,
+  annotationStemOf,
+  listAnnotationFiles,
+  readAnnotationFile,
+} from "./files.ts";
 import { classesOf } from "./label-map.ts";
 
 const EXTENSIONS = {
@@ -22,11 +26,6 @@ const EXTENSIONS = {
   camelyon: "json",
   mask: "tif",
 };
-
-export async function listAnnotationFiles(folder: string): Promise<string[]> {
-  const files = await listFiles(folder, async () => false);
-  return files.filter((file) => annotationStemOf(file) !== fileNameOf(file));
-}
 
 /** 1, 2, … by name, over all the files that can be read, so that a class has one value in every mask. */
 export async function numberClasses(
@@ -55,15 +54,21 @@ async function converterInto(
       "invalid-argument",
       "Say with --to what a folder's files are to become.",
     );
-  const slides = options.slide === undefined ? undefined : await findImages([options.slide]);
+  const find = options.slide === undefined ? undefined : await slideFinderOf(options.slide);
+  const inputs = new Set(locations.map((location) => resolve(location)));
   const values =
     options.values ?? (to === "mask" ? await numberClasses(locations, options) : undefined);
   return async (location) => {
     const stem = annotationStemOf(location);
-    const slide = slides?.find((one) => slideNameOf(one).toLowerCase() === stem.toLowerCase());
-    if (slides && !slide)
+    const slide = find?.(stem);
+    if (find && !slide)
       throw new HistoloomError("not-found", `${options.slide} has no slide named ${stem}.`);
     const output = join(folder, `${stem}.${EXTENSIONS[to]}`);
+    if (inputs.has(resolve(output)))
+      throw new HistoloomError(
+        "invalid-argument",
+        `${output} is an input too. Choose another output.`,
+      );
     return convertAnnotations(location, output, {
       ...options,
       slide,

@@ -1,5 +1,6 @@
 // What the commands under `patches` share: their slides, and how a run is shown.
 
+import { resolve, sep } from "node:path";
 import type { Command } from "commander";
 import { sum } from "../core/numbers.ts";
 import type { PatchRun, PatchRunOptions } from "../patches/run.ts";
@@ -13,9 +14,13 @@ export interface PatchFlags extends CommonFlags {
   readonly output: string;
 }
 
-/** Files and addresses as they are, and the slides under each folder. */
-export async function slidesIn(inputs: readonly string[]): Promise<string[]> {
-  return (await import("../study/inputs.ts")).findSlides(inputs);
+/** Files and addresses as they are, and the slides under each folder, less what a run wrote there. */
+export async function slidesIn(inputs: readonly string[], output: string): Promise<string[]> {
+  const slides = await (await import("../study/inputs.ts")).findSlides(inputs);
+  const isInOutput = (path: string): boolean => `${path}${sep}`.startsWith(resolve(output) + sep);
+  return inputs.some((input) => isInOutput(resolve(input)))
+    ? slides
+    : slides.filter((slide) => !isInOutput(slide));
 }
 
 export function addSlideOptions(command: Command): Command {

@@ -3,12 +3,12 @@
 import { join } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { bytesOf, type RgbImage } from "../core/raster.ts";
+import type { RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
-import { beginHdf5 } from "../formats/hdf5.ts";
+import { beginFeatureFiles } from "../formats/feature-writer.ts";
 import { readTable } from "../formats/table.ts";
-import { beginTorchTensor } from "../formats/torch/write.ts";
 import { type NamedFile, stemOf } from "../sources/batch.ts";
+import { slideFinderOf } from "../sources/slide-finder.ts";
 import { exists } from "../storage/file.ts";
 import { listFiles } from "../storage/listing.ts";
 import { displayNameOf, fileNameOf, joinLocation } from "../storage/locations.ts";
@@ -28,7 +28,7 @@ export interface ClamFeatureOptions extends PatchRunOptions {
   /** A table whose `slide_id` column lists the slides. Default: all that have patches. */
   readonly csvPath?: string;
   readonly featDir: string;
-  /** Default `.svs`. */
+  /** For an id without one. Default `.svs`, and failing that any kind of slide. */
   readonly slideExt?: string;
   /** Default 256. */
   readonly batchSize?: number;
@@ -47,11 +47,14 @@ async function slidesOf({
     : (await listFiles(joinLocation(dataH5Dir, "patches"), async () => false))
         .filter((file) => file.endsWith(".h5"))
         .map((file) => fileNameOf(file).slice(0, -".h5".length));
+  const pictures = ["masks", "stitches"].map((name) => joinLocation(dataH5Dir, name));
+  const find = await slideFinderOf(dataSlideDir, pictures);
+  const extension = slideExt.replace(/^\.?/, ".");
   const files = [...new Set(ids)].map((id) => {
-    const hasExtension = stemOf(id) !== fileNameOf(id);
+    const fileName = stemOf(id) === fileNameOf(id) ? id + extension : id;
     return {
       name: stemOf(id),
-      location: joinLocation(dataSlideDir, hasExtension ? id : id + slideExt.replace(/^\.?/, ".")),
+      location: find(id, extension) ?? joinLocation(dataSlideDir, fileName),
     };
   });
   // Of two slides with one stem, the later has its patches under its whole name.
@@ -85,34 +88,26 @@ export async function writeClamFeatures(
     const coordinates = await readPatchCoordinates(source);
     const patches = patchesAt(displayNameOf(source), slide, coordinates);
     const side = { patch_size_level0: BigInt(coordinates.footprint as number) };
-    const table = await beginHdf5(join(featDir, "h5_files", `${name}.h5`), {
+    const written = await beginFeatureFiles(join(featDir, "h5_files", `${name}.h5`), tensorPath, {
       coords: {
         data: Int32Array.from(coordinates.corners.flat()),
         shape: [patches.length, 2],
         attributes: side,
       },
-      features: {
-        data: new Float32Array(),
-        shape: [0, dimensions],
-        attributes: { encoder: encoderName, encoder_id: id },
-      },
+      dimensions,
+      attributes: { encoder: encoderName, encoder_id: id },
     });
-    const pending = [table] as { commit(): Promise<void>; discard(): Promise<void> }[];
     try {
-      const tensor = await beginTorchTensor(tensorPath, [patches.length, dimensions]);
-      pending.push(tensor);
       let [batch, left] = [[] as RgbImage[], patches.length];
       for await (const [{ size }, data] of extract(patches, { format: "raw" })) {
         batch.push({ ...size, data, channels: 3 });
         if (--left > 0 && batch.length < batchSize) continue;
-        const rows = (await encoder.encode(batch)).data;
-        table.appendRows("features", rows);
-        await tensor.append(bytesOf(rows));
+        await written.append((await encoder.encode(batch)).data);
         batch = [];
       }
-      for (const file of pending) await file.commit();
+      await written.commit();
     } finally {
-      for (const file of pending) await file.discard();
+      await written.discard();
     }
     return patches.length;
   });

@@ -4,24 +4,20 @@ import { join } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import type { RgbImage } from "../core/raster.ts";
-import { formatCsv } from "../formats/csv.ts";
 import { beginHdf5 } from "../formats/hdf5.ts";
 import { encodeImage } from "../formats/images.ts";
-import { readTable } from "../formats/table.ts";
-import { type NamedFile, withUniqueNames } from "../sources/batch.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
-import { displayNameOf, fileNameOf } from "../storage/locations.ts";
+import { displayNameOf, isPresent } from "../storage/locations.ts";
 import { encodeClamPatches } from "./clam.ts";
-import {
-  CLAM_PARAMETERS,
-  type ClamParameters,
-  cellsOf,
-  parametersInRow,
-  readClamPreset,
-  resolveClamParameters,
-} from "./clam-parameters.ts";
+import { type ClamParameters, readClamPreset, resolveClamParameters } from "./clam-parameters.ts";
 import { drawOutlines, stitch } from "./clam-pictures.ts";
+import {
+  entriesFor,
+  type ProcessEntry,
+  readProcessList,
+  writeProcessList,
+} from "./clam-process-list.ts";
 import { cornersLikeClam, levelOf, readOverview, segmentLikeClam } from "./clam-regions.ts";
 import { patchesAt } from "./coordinates.ts";
 import type { Patch } from "./grid.ts";
@@ -37,7 +33,7 @@ export interface ClamOptions extends PatchRunOptions {
   readonly preset?: string;
   /** These override the preset, and a process list overrides these. */
   readonly parameters?: Partial<ClamParameters>;
-  /** An edited `process_list_autogen.csv`. Its rows with `process` 1 are done. */
+  /** An edited `process_list_autogen.csv`, here or in the output. Its rows with `process` 1 are done. */
   readonly processList?: string;
   /** What to write: masks, patches and stitches. With none of the three, all. */
   readonly seg?: boolean;
@@ -49,64 +45,17 @@ export interface ClamOptions extends PatchRunOptions {
   readonly storePixels?: boolean;
 }
 
-interface Entry extends NamedFile {
-  /** As the process list names it. */
-  readonly id: string;
-  parameters: ClamParameters;
-  isDue: boolean;
-  status: string;
-}
-
-const PROCESS_LIST = "process_list_autogen.csv";
-
-async function entriesOf(locations: readonly string[], options: ClamOptions): Promise<Entry[]> {
-  const layers = [await readClamPreset(options.preset ?? "default"), options.parameters ?? {}];
-  const parameters = resolveClamParameters(...layers);
-  // A second file of one name goes by its unique name, so that a list can tell the two apart.
-  const firsts = new Map(
-    locations.toReversed().map((location) => [fileNameOf(location), location]),
-  );
-  const entries = withUniqueNames(locations).map((file): Entry => {
-    const id =
-      firsts.get(fileNameOf(file.location)) === file.location
-        ? fileNameOf(file.location)
-        : file.name;
-    return { ...file, id, parameters, isDue: true, status: "tbp" };
-  });
-  if (options.processList === undefined) return entries;
-  const { name, rows } = await readTable(options.processList, ["slide_id"]);
-  return rows.map((row) => {
-    const id = row.text("slide_id");
-    // A slide that is not there fails when its turn comes, and only if it is due.
-    const file = entries.find((entry) => entry.id === id) ??
-      entries.find((entry) => entry.name === id) ?? { location: id, name: id };
-    const process = row.number("process");
-    return {
-      ...file,
-      id,
-      parameters: resolveClamParameters(...layers, parametersInRow(name, row)),
-      isDue: process === 1 || Number.isNaN(process),
-      status: row.text("status") || "tbp",
-    };
-  });
-}
-
-function writeProcessList(
+async function entriesOf(
+  locations: readonly string[],
   output: string,
-  entries: readonly Entry[],
-  storePixels?: boolean,
-): Promise<void> {
-  const names = CLAM_PARAMETERS.filter((name) => storePixels || !name.endsWith("_thresh"));
-  const rows = entries.map(({ id, isDue, status, parameters }) => ({
-    slide_id: id,
-    process: Number(isDue),
-    status,
-    ...cellsOf(parameters),
-  }));
-  return writeAtomically(
-    join(output, PROCESS_LIST),
-    formatCsv(rows, ["slide_id", "process", "status", ...names]),
-  );
+  options: ClamOptions,
+): Promise<ProcessEntry[]> {
+  const { preset = "default", processList: list } = options;
+  const parameters = resolveClamParameters(await readClamPreset(preset), options.parameters ?? {});
+  if (list === undefined) return entriesFor(locations, parameters);
+  // CLAM looks for it in the output.
+  const isInOutput = !(await isPresent(list)) && (await exists(join(output, list)));
+  return readProcessList(isInOutput ? join(output, list) : list, locations, parameters);
 }
 
 /** Returns the patches that are neither white nor black. */
@@ -152,7 +101,7 @@ async function storePixels(
 
 async function processSlide(
   work: SlideWork,
-  entry: Entry,
+  entry: ProcessEntry,
   output: string,
   options: ClamOptions,
 ): Promise<number | null> {
@@ -174,7 +123,9 @@ async function processSlide(
   const regions = segmentLikeClam(slide, overview, parameters);
   entry.parameters = { ...parameters, seg_level: segLevel.index, vis_level: visLevel.index };
   if (regions.length === 0)
-    work.warn("No region of tissue is large enough. For a small sample, try --preset bwh_biopsy.");
+    work.warn(
+      "No region of tissue is large enough. For a small sample, lower --a-t, as --preset bwh_biopsy does.",
+    );
   await savePicture(
     "masks",
     drawOutlines(await overviewAt(visLevel), slide, regions, parameters.line_thickness),
@@ -206,7 +157,7 @@ export async function writeClamPatches(
   checkInteger("The patch size", patchSize, 1);
   checkInteger("The step size", stepSize, 1);
   checkInteger("The patch level", patchLevel, 0);
-  const entries = await entriesOf(locations, options);
+  const entries = await entriesOf(locations, output, options);
   const due = entries.filter(({ isDue }) => isDue);
   if (due.length === 0 && options.processList !== undefined)
     throw new HistoloomError(

@@ -1,5 +1,6 @@
 // CLAM's parameters, by its own names, as presets and process lists hold them.
 
+import { join } from "node:path";
 import { checkChoice, checkInteger } from "../core/checks.ts";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import { mapValues } from "../core/groups.ts";
@@ -92,7 +93,13 @@ function cellOf(row: TableRow, name: Name): unknown {
   if (isMissing(text)) return undefined;
   if (typeof usual === "number") return row.number(name);
   if (typeof usual === "string") return text.toLowerCase();
-  if (typeof usual === "object") return /^none$/i.test(text) ? [] : text.split(/[,;]/).map(Number);
+  if (typeof usual === "object")
+    return /^none$/i.test(text)
+      ? []
+      : text
+          .split(/[,;\s]+/)
+          .filter(Boolean)
+          .map(Number);
   if (/^(true|false|[01](\.0)?)$/i.test(text)) return /^[t1]/i.test(text);
   throw new HistoloomError("invalid-argument", `${name} must be TRUE or FALSE, not ${text}.`);
 }
@@ -111,14 +118,15 @@ export function parametersInRow(file: string, row: TableRow): Partial<ClamParame
   }
 }
 
-/** @param preset A table of one row, or the name of one of CLAM's own, with or without `.csv`. */
+/** @param preset A table of one row, here or in `presets`, or the name of one of CLAM's own. */
 export async function readClamPreset(preset: string): Promise<Partial<ClamParameters>> {
   const name = preset.replace(/\.csv$/, "");
-  if (!(await isPresent(preset))) {
+  const location = (await isPresent(preset)) ? preset : join("presets", `${name}.csv`);
+  if (!(await isPresent(location))) {
     checkChoice("A preset that is no file", name, Object.keys(PRESETS));
     return PRESETS[name];
   }
-  const table = await readTable(preset, [CLAM_PARAMETERS]);
+  const table = await readTable(location, [CLAM_PARAMETERS]);
   if (table.rows.length === 1) return parametersInRow(table.name, table.rows[0]);
   throw new HistoloomError(
     "corrupt",

@@ -22,27 +22,29 @@ import { histogramOfLevels, otsuLevels } from "../imaging/thresholds.ts";
 import { type Level, levelForDownsample } from "../sources/levels.ts";
 import type { Slide } from "../sources/slide.ts";
 import type { ClamParameters } from "./clam-parameters.ts";
-import { patchesOnGrid } from "./grid.ts";
+import { patchesOnGrid, storedLevel } from "./grid.ts";
 
 const OVERVIEW_DOWNSAMPLE = 64;
-/** CLAM gives up on a larger level. We reduce it to a quarter of that. */
+/** CLAM gives up on a larger level. */
 const MAX_LEVEL_PIXELS = 1e8;
 const AREA_UNIT_SIDE = 512;
 
+/** @param index Of a stored level, or −1 for the one that suits an overview. */
 export function levelOf(slide: Slide, index: number): Level {
-  const level =
-    index === -1 ? levelForDownsample(slide.levels, OVERVIEW_DOWNSAMPLE) : slide.levels[index];
-  if (level) return level;
-  throw new HistoloomError(
-    "not-found",
-    `${slide.name} has no level ${index}. It has levels 0 to ${slide.levels.length - 1}.`,
-  );
+  return index === -1
+    ? levelForDownsample(slide.levels, OVERVIEW_DOWNSAMPLE)
+    : storedLevel(slide, index);
 }
 
-export function readOverview(slide: Slide, level: Level): Promise<RgbImage> {
-  if (areaOf(level) <= MAX_LEVEL_PIXELS)
+/** A level of over `maxPixels` is reduced, a block at a time, to at most a quarter of that. */
+export function readOverview(
+  slide: Slide,
+  level: Level,
+  maxPixels: number = MAX_LEVEL_PIXELS,
+): Promise<RgbImage> {
+  if (areaOf(level) <= maxPixels)
     return slide.readLevel(level.index, boundsOf(level), { rgb: true });
-  const size = reducedSize(level, Math.ceil(2 * Math.sqrt(areaOf(level) / MAX_LEVEL_PIXELS)));
+  const size = reducedSize(level, Math.ceil(2 * Math.sqrt(areaOf(level) / maxPixels)));
   return slide.readResized(boundsOf(slide), size, { rgb: true });
 }
 

@@ -11,20 +11,13 @@ import { mean } from "../core/numbers.ts";
 import { encodeImage } from "../formats/images.ts";
 import { withUniqueNames } from "../sources/batch.ts";
 import { writeAtomically } from "../storage/atomic.ts";
+import { type PatchAnnotations, readSlideAnnotations } from "./annotated.ts";
 import type { PatchEncoding } from "./cutter.ts";
-import { SHARE_SAMPLES } from "./files.ts";
+import { namedAfter, openPatchFolder } from "./folder.ts";
 import { type Patch, patchesOnGrid } from "./grid.ts";
-import { nativeMagnificationOf } from "./magnification.ts";
-import {
-  forEachSlide,
-  namedAfter,
-  openPatchFolder,
-  type PatchAnnotations,
-  type PatchRun,
-  type PatchRunOptions,
-  readSlideAnnotations,
-  type SlideWork,
-} from "./run.ts";
+import { nativeMagnificationOf, unknownMagnification } from "./magnification.ts";
+import { SHARE_SAMPLES } from "./masks.ts";
+import { forEachSlide, type PatchRun, type PatchRunOptions, type SlideWork } from "./run.ts";
 
 export interface DeepPathOptions
   extends PatchRunOptions,
@@ -89,11 +82,7 @@ async function writeSlide(
   } = options;
   const { annotations, quality = 90, normalise } = options;
   const known = options.nativeMagnification ?? nativeMagnificationOf(slide);
-  if (known === undefined && magnification > 1)
-    throw new HistoloomError(
-      "mpp-unknown",
-      `${slide.name} records no magnification or pixel size. Give one with --native-magnification.`,
-    );
+  if (known === undefined && magnification > 1) throw unknownMagnification(slide);
   if (known === undefined) work.warn("It records no magnification, and is taken for 1×.");
   const [native, isFlat] = [known ?? 1, options.layout === "flat"];
   if (magnification > native) work.warn(`It was scanned at ${native}×, so its tiles are enlarged.`);

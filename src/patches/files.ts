@@ -10,20 +10,13 @@ import { stemOf, withUniqueNames } from "../sources/batch.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
+import { type PatchAnnotations, readSlideAnnotations } from "./annotated.ts";
 import { patchesAt, readPatchCoordinates } from "./coordinates.ts";
+import { namedAfter, openPatchFolder } from "./folder.ts";
 import type { Patch } from "./grid.ts";
-import { findCompanion, readSlideMask, sharesOf } from "./masks.ts";
+import { findCompanion, readSlideMask, SHARE_SAMPLES, sharesOf } from "./masks.ts";
 import { checkPatchOptions, footprintOf, type PatchOptions, planPatches } from "./plan.ts";
-import {
-  forEachSlide,
-  namedAfter,
-  openPatchFolder,
-  type PatchAnnotations,
-  type PatchRun,
-  type PatchRunOptions,
-  readSlideAnnotations,
-  type SlideWork,
-} from "./run.ts";
+import { forEachSlide, type PatchRun, type PatchRunOptions, type SlideWork } from "./run.ts";
 
 export interface PatchFileOptions extends PatchRunOptions, PatchAnnotations {
   /** Microns per pixel of a patch, its side, and the step to the next. Default 0.5, 256 and the side. */
@@ -49,9 +42,6 @@ interface LabelledPatch extends Patch {
   readonly label?: string;
   readonly share?: number;
 }
-
-/** A share is judged on this many samples each way. */
-export const SHARE_SAMPLES = { width: 64, height: 64 };
 
 async function plan(
   { slide, location }: SlideWork,

@@ -1,5 +1,6 @@
 // The one grid that every layout of patches is planned on.
 
+import { HistoloomError } from "../core/errors.ts";
 import { expand, intersect, type Rect, type Size } from "../core/geometry.ts";
 import type { RgbImage } from "../core/raster.ts";
 import type { Level } from "../sources/levels.ts";
@@ -57,6 +58,14 @@ export function* patchesOnGrid(grid: PatchGrid): Generator<GridPatch> {
     };
     yield { ...rect, size: { width, height }, column, row };
   }
+}
+
+export function storedLevel({ name, levels }: Slide, index: number): Level {
+  if (levels[index]) return levels[index];
+  throw new HistoloomError(
+    "not-found",
+    `${name} has no level ${index}. It has levels 0 to ${levels.length - 1}.`,
+  );
 }
 
 /** The stored level that has a patch's scale, if any does, and the patch in its pixels. */

@@ -1,32 +1,43 @@
 // One patch for each line of a list of centres, as NCRF and DSCSI-GAN sample them.
 
 import { join, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { classesOf, LabelMap } from "../annotations/label-map.ts";
 import { checkInteger } from "../core/checks.ts";
 import { hasCode } from "../core/errors.ts";
 import { boundsOf, contains } from "../core/geometry.ts";
 import { groupBy } from "../core/groups.ts";
 import { formatCsv, formatCsvRows } from "../formats/csv.ts";
-import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
-import { isFolder, listFiles } from "../storage/listing.ts";
-import { fileNameOf, joinLocation } from "../storage/locations.ts";
-import { readCentreList } from "./centre-list.ts";
-import { levelOf } from "./clam-regions.ts";
+import { slideFinderOf } from "../sources/slide-finder.ts";
+import { isFolder } from "../storage/listing.ts";
+import { joinLocation } from "../storage/locations.ts";
+import { type PatchAnnotations, readSlideAnnotations } from "./annotated.ts";
+import { type ListedCentre, readCentreList } from "./centre-list.ts";
+import { openPatchFolder } from "./folder.ts";
+import { storedLevel } from "./grid.ts";
 import { wholeIfNear } from "./plan.ts";
-import {
-  forEachSlide,
-  openPatchFolder,
-  type PatchAnnotations,
-  type PatchRun,
-  type PatchRunOptions,
-  readSlideAnnotations,
-  type SlideWork,
-} from "./run.ts";
+import { forEachSlide, type PatchRun, type PatchRunOptions, type SlideWork } from "./run.ts";
 
 export interface ListedPatchOptions extends PatchRunOptions, PatchAnnotations {
   /** In the pixels of `level`. Default 256, at level 0. */
   readonly patchSize?: number;
   readonly level?: number;
+}
+
+const [LIST, LABELS] = ["list.txt", "labels.csv"];
+
+/** What an earlier run wrote for lines that now say something else, and would pass for theirs. */
+async function outdatedFiles(
+  output: string,
+  centres: readonly ListedCentre[],
+): Promise<Set<string>> {
+  const earlier = await readCentreList(join(output, LIST)).catch(() => []);
+  const pictures = earlier.flatMap(({ slide, centre }, line) =>
+    slide === centres[line]?.slide && isDeepStrictEqual(centre, centres[line].centre)
+      ? []
+      : `${line}.png`,
+  );
+  return new Set(pictures.length > 0 ? [...pictures, LABELS] : []);
 }
 
 /** Any area is tumour. A slide without a file is normal, as in CAMELYON. */
@@ -61,23 +72,19 @@ export async function writeListedPatches(
   checkInteger("The patch size", side, 1);
   checkInteger("The level", level, 0);
   const centres = (await readCentreList(list)).map((one, line) => ({ ...one, line }));
-  const present = (await isFolder(slides))
-    ? (await listFiles(slides, async () => true)).filter(hasSlideExtension)
-    : [];
-  const files = [...groupBy(centres, ({ slide }) => slide)].map(([name, own]) => {
-    const found = [`${name}.tif`, name]
-      .map((wanted) => present.find((file) => fileNameOf(file) === wanted))
-      .find(Boolean);
-    const location =
-      found ?? present.find((file) => slideNameOf(file).toLowerCase() === name.toLowerCase());
-    return { name, own, location: location ?? joinLocation(slides, `${name}.tif`) };
-  });
+  const find = await slideFinderOf(slides);
+  const files = [...groupBy(centres, ({ slide }) => slide)].map(([name, own]) => ({
+    name,
+    own,
+    location: find(name, ".tif") ?? joinLocation(slides, `${name}.tif`),
+  }));
 
-  const folder = await openPatchFolder(output, () => false);
+  const outdated = await outdatedFiles(output, centres);
+  const folder = await openPatchFolder(output, (name) => outdated.has(name));
   const labels: { line: number; slide: string; x: number; y: number; label: number }[] = [];
   const run = await forEachSlide(files, options, async (work, { own }) => {
     const tumour = annotations && (await tumourOf(work, annotations, options));
-    const footprint = Math.round(side * wholeIfNear(levelOf(work.slide, level).downsample));
+    const footprint = Math.round(side * wholeIfNear(storedLevel(work.slide, level).downsample));
     const patches = own.map((listed) => {
       const [x, y] = listed.centre.map((at) => Math.floor(at - footprint / 2));
       return {
@@ -102,15 +109,16 @@ export async function writeListedPatches(
     }
     return patches.length;
   });
-  if (resolve(list) !== resolve(join(output, "list.txt")))
-    folder.write("list.txt", formatCsvRows(centres.map(({ slide, centre }) => [slide, ...centre])));
+  if (resolve(list) !== resolve(join(output, LIST)))
+    folder.write(LIST, formatCsvRows(centres.map(({ slide, centre }) => [slide, ...centre])));
   if (annotations)
     folder.write(
-      "labels.csv",
+      LABELS,
       formatCsv(
         labels.sort((a, b) => a.line - b.line),
         ["line", "slide", "x", "y", "label"],
       ),
     );
+  folder.finish();
   return run;
 }

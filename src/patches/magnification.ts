@@ -1,5 +1,6 @@
 // Layouts that think in magnifications, and not in microns per pixel.
 
+import { HistoloomError } from "../core/errors.ts";
 import { roundTo } from "../core/numbers.ts";
 import type { Slide } from "../sources/slide.ts";
 
@@ -20,4 +21,11 @@ export function magnificationOf(mpp: number): number {
 /** What the scanner recorded, or else what the pixel size suggests. */
 export function nativeMagnificationOf({ objectivePower, mpp }: Slide): number | undefined {
   return objectivePower ?? (mpp && magnificationOf(mpp));
+}
+
+export function unknownMagnification({ name }: Slide): HistoloomError {
+  return new HistoloomError(
+    "mpp-unknown",
+    `${name} records no magnification or pixel size. Give one with --native-magnification.`,
+  );
 }

@@ -6,11 +6,15 @@ import { clamp } from "../core/numbers.ts";
 import { createMask, type Labels, type Mask } from "../core/raster.ts";
 import { formatShape } from "../core/tensor.ts";
 import { readNpy } from "../formats/npy.ts";
+import type { ValueReader } from "../sources/label-values.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { isFolder } from "../storage/listing.ts";
 import { displayNameOf, isPresent, joinLocation } from "../storage/locations.ts";
 import type { Patch } from "./grid.ts";
+
+/** A share is judged on this many samples each way. */
+export const SHARE_SAMPLES = { width: 64, height: 64 };
 
 const MAX_MASK_PIXELS = 2 ** 27;
 
@@ -60,7 +64,7 @@ async function readArrayMask(location: string, slide: Slide): Promise<Mask> {
   return mask;
 }
 
-/** The first channel of an image, as bytes, or whether each element of an `.npy` is set. */
+/** The brightest colour channel of an image, as bytes, or whether each element of an `.npy` is set. */
 export async function readSlideMask(location: string, slide: Slide): Promise<Mask> {
   const name = displayNameOf(location);
   const mask = /\.npy$/i.test(name)
@@ -71,8 +75,10 @@ export async function readSlideMask(location: string, slide: Slide): Promise<Mas
           image.levels[0];
         const { data, channels } = await image.readLevel(level.index, boundsOf(level));
         const bytes = createMask(level);
-        for (let i = 0; i < bytes.data.length; i++)
-          bytes.data[i] = clamp(Math.ceil(data[i * channels]), 0, 255);
+        for (let i = 0, at = 0; at < data.length; i++, at += channels) {
+          const value = channels < 3 ? data[at] : Math.max(data[at], data[at + 1], data[at + 2]);
+          bytes.data[i] = clamp(Math.ceil(value), 0, 255);
+        }
         return bytes;
       });
   checkShapesAgree(name, mask, slide);
@@ -82,6 +88,7 @@ export async function readSlideMask(location: string, slide: Slide): Promise<Mas
 /** A patch's part of a label image that is stretched over the slide, by nearest neighbour. */
 export async function readPatchLabels(
   image: Slide,
+  valueAt: ValueReader,
   slide: Size,
   patch: Patch,
   outside: number,
@@ -102,7 +109,7 @@ export async function readPatchLabels(
   for (let y = 0; y < height && rows[y] < image.height; y++) {
     const row = (rows[y] - rows[0]) * source.width - columns[0];
     for (let x = 0; x < width && columns[x] < image.width; x++)
-      data[y * width + x] = source.data[(row + columns[x]) * source.channels];
+      data[y * width + x] = valueAt(source, row + columns[x]);
   }
   return { data, width, height };
 }

@@ -1,20 +1,8 @@
-// What every layout shares: slides in turn, of which one's failure stops no other, and its files.
+// What every layout shares: slides in turn, of which one's failure stops no other.
 
-import { readdirSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import {
-  type AnnotationOptions,
-  findAnnotationFile,
-  readAnnotationFile,
-} from "../annotations/files.ts";
-import type { Annotation } from "../annotations/model.ts";
-import { HistoloomError } from "../core/errors.ts";
-import type { Point } from "../core/geometry.ts";
-import { type FileFailure, failureOf, type NamedFile, stemOf } from "../sources/batch.ts";
+import { type FileFailure, failureOf, type NamedFile } from "../sources/batch.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
-import { createFolder, removePartialFiles, writeUnsynced } from "../storage/atomic.ts";
-import { isFolder } from "../storage/listing.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import type { PatchEncoding } from "./cutter.ts";
 import { type ExtractorOptions, withPatchExtractor } from "./extract.ts";
@@ -44,6 +32,7 @@ export interface PatchRun {
 
 export interface SlideWork extends NamedFile {
   readonly slide: Slide;
+  readonly isOnlySlide: boolean;
   extract<Planned extends Patch>(
     patches: readonly Planned[],
     encoding: PatchEncoding,
@@ -80,7 +69,7 @@ export function forEachSlide<File extends NamedFile>(
       report(0);
       try {
         const patches = await withSlide(location, { mpp, skipBadTiles }, (slide) =>
-          write({ location, name, slide, extract, warn }, file),
+          write({ location, name, slide, isOnlySlide: files.length === 1, extract, warn }, file),
         );
         if (patches === 0) warn("No patch was kept.");
         slides.push({ input: displayNameOf(location), name, patches, warnings });
@@ -90,61 +79,4 @@ export function forEachSlide<File extends NamedFile>(
     }
     return { slides, failures };
   });
-}
-
-/** A folder of many small files that a layout owns. */
-export interface PatchFolder {
-  /** Returns the file's path. */
-  write(name: string, content: Uint8Array | string): string;
-  /** Removes the patches of an earlier run that this one did not write again. */
-  finish(): void;
-}
-
-/** @param isOurs Whether the layout could have written a file of that name. */
-export async function openPatchFolder(
-  path: string,
-  isOurs: (name: string) => boolean,
-): Promise<PatchFolder> {
-  await createFolder(path);
-  await removePartialFiles(path);
-  const stale = new Set(readdirSync(path).filter(isOurs));
-  return {
-    write(name, content) {
-      stale.delete(name);
-      writeUnsynced(join(path, name), content);
-      return join(path, name);
-    },
-    finish() {
-      for (const name of stale) rmSync(join(path, name), { force: true });
-    },
-  };
-}
-
-/** For `openPatchFolder`: names that are `prefix` and then match `rest`. */
-export function namedAfter(prefix: string, rest: RegExp): (name: string) => boolean {
-  return (name) => name.startsWith(prefix) && rest.test(name.slice(prefix.length));
-}
-
-export interface PatchAnnotations extends Pick<AnnotationOptions, "exclude"> {
-  /** A file, or a folder of files that are named after their slides. */
-  readonly annotations?: string;
-  /** Where GeoJSON's (0, 0) lies on a slide. `bounds` is where QuPath puts it. Default (0, 0). */
-  readonly origin?: Point | "bounds";
-}
-
-export async function readSlideAnnotations(
-  { slide, location }: SlideWork,
-  source: string,
-  { origin, exclude }: PatchAnnotations,
-): Promise<readonly Annotation[]> {
-  const file = (await isFolder(source))
-    ? await findAnnotationFile(source, stemOf(location))
-    : source;
-  if (file === undefined)
-    throw new HistoloomError(
-      "not-found",
-      `${source} has no annotations named ${stemOf(location)}. Add them, or leave the slide out.`,
-    );
-  const corner: Point | undefined = origin === "bounds" ? [slide.bounds.x, slide.bounds.y] : origin;
-  return (await readAnnotationFile(file, { origin: corner, exclude })).annotations;
 }

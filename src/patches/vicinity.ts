@@ -2,7 +2,8 @@
 
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { listAnnotationFiles, numberClasses } from "../annotations/folders.ts";
+import { listAnnotationFiles } from "../annotations/files.ts";
+import { numberClasses } from "../annotations/folders.ts";
 import { classesOf, LabelMap } from "../annotations/label-map.ts";
 import { checkInteger, checkPositive, checkShare } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
@@ -13,23 +14,17 @@ import { encodeImage } from "../formats/images.ts";
 import { encodeNpy } from "../formats/npy.ts";
 import { coveredShare } from "../imaging/stretched-mask.ts";
 import { stemOf, withUniqueNames } from "../sources/batch.ts";
+import { valueReaderOf } from "../sources/label-values.ts";
 import { withSlide } from "../sources/open.ts";
 import { writeAtomically, writeJson } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder } from "../storage/listing.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
+import { type PatchAnnotations, readSlideAnnotations } from "./annotated.ts";
+import { namedAfter, openPatchFolder } from "./folder.ts";
 import { type Patch, patchesOnGrid } from "./grid.ts";
 import { checkShapesAgree, findCompanion, readPatchLabels, sharesOf } from "./masks.ts";
-import {
-  forEachSlide,
-  namedAfter,
-  openPatchFolder,
-  type PatchAnnotations,
-  type PatchRun,
-  type PatchRunOptions,
-  readSlideAnnotations,
-  type SlideWork,
-} from "./run.ts";
+import { forEachSlide, type PatchRun, type PatchRunOptions, type SlideWork } from "./run.ts";
 import {
   readClassValues,
   readVicinityConfig,
@@ -160,12 +155,14 @@ export async function writeVicinityPatches(
       const names = [".png", ".tif", ".tiff", "_mask.tif"].map(
         (ending) => stemOf(work.location) + ending,
       );
-      return withSlide(await findCompanion(labelImages, names), {}, (image) => {
+      const file = await findCompanion(labelImages, names);
+      return withSlide(file, {}, async (image) => {
         checkShapesAgree(image.name, image, work.slide);
+        const valueAt = await valueReaderOf(image, file);
         return writeSlide(
           work,
           root,
-          (patch) => readPatchLabels(image, work.slide, patch, background),
+          (patch) => readPatchLabels(image, valueAt, work.slide, patch, background),
           options,
         );
       });

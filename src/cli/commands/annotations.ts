@@ -82,7 +82,7 @@ export function addAnnotations(program: Command): void {
     .addOption(
       new Option(
         "--to <format>",
-        "(default by extension: .geojson; .xml asap; .json camelyon; .png, .npy, .tif mask)",
+        "what to write (default by extension: .geojson; .xml asap; .json camelyon; .png, .npy, .tif mask)",
       ).choices(["geojson", "asap", "aperio", "camelyon", "mask"]),
     )
     .option("--labels <classes>", "keep only these", parseList)

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { HistoloomError } from "../../core/errors.ts";
 import type { EncoderOptions } from "../../encoders/options.ts";
 import type { ClamFeatureOptions } from "../../patches/clam-features.ts";
 import type { ClamOptions } from "../../patches/clam-layout.ts";
@@ -69,7 +70,7 @@ async function clam(
   flags: CommonFlags & ClamOptions & { source: string; saveDir: string },
 ): Promise<void> {
   const { writeClamPatches } = await import("../../patches/clam-layout.ts");
-  const slides = await slidesIn([flags.source]);
+  const slides = await slidesIn([flags.source], flags.saveDir);
   await showPatchRun({ ...flags, output: flags.saveDir }, (shown) =>
     writeClamPatches(slides, flags.saveDir, {
       ...flags,
@@ -89,8 +90,8 @@ export function addClamPatches(patches: Command): void {
     .requiredOption("--source <path>", "a slide, or a folder of them")
     .requiredOption("--save-dir <folder>", "gets patches, masks, stitches and the process list")
     .addOption(numberOption("--patch-size <pixels>", "at the patch level (default: 256)"))
-    .addOption(numberOption("--step-size <pixels>", "(default: 256)"))
-    .addOption(numberOption("--patch-level <n>", "(default: 0)"))
+    .addOption(numberOption("--step-size <pixels>", "from one patch to the next (default: 256)"))
+    .addOption(numberOption("--patch-level <n>", "the stored level to read (default: 0)"))
     .option("--seg", "write masks; with none of these three, all are written")
     .option("--patch", "write patches")
     .option("--stitch", "write stitches")
@@ -121,12 +122,24 @@ export function addClamPreset(patches: Command): void {
     "write a preset for CLAM",
     "patches preset mine.csv --preset tcga --sthresh 12",
   );
-  addParameters(command.argument("<file.csv>")).action(preset);
+  addParameters(command.argument("<file.csv>", "the preset to write")).action(preset);
 }
 
 interface FeatureFlags extends CommonFlags, ClamFeatureOptions, EncoderOptions {
   readonly modelName?: string;
   readonly targetPatchSize?: number;
+}
+
+/** CONCH is no built-in backbone, so its image tower comes as an ONNX file. It normalises as CLIP does. */
+function asConch({ weights, ...choice }: EncoderOptions): EncoderOptions {
+  if (!weights?.toLowerCase().endsWith(".onnx"))
+    throw new HistoloomError(
+      "invalid-argument",
+      "conch_v1 needs its image tower exported to ONNX. Give that file with --weights.",
+    );
+  const { mean = [0.48145466, 0.4578275, 0.40821073], std = [0.26862954, 0.26130258, 0.27577711] } =
+    choice;
+  return { ...choice, encoder: weights, mean, std };
 }
 
 async function features(flags: FeatureFlags): Promise<void> {
@@ -136,7 +149,8 @@ async function features(flags: FeatureFlags): Promise<void> {
   // The usual size is no choice, so it suits the encoders whose size is fixed too.
   const inputSize =
     flags.inputSize ?? (flags.targetPatchSize === 224 ? undefined : flags.targetPatchSize);
-  await withEncoder({ ...flags, encoder, inputSize }, (open) =>
+  const choice = { ...flags, encoder, inputSize };
+  await withEncoder(encoder === "conch_v1" ? asConch(choice) : choice, (open) =>
     showPatchRun({ ...flags, output: flags.featDir }, (shown) =>
       writeClamFeatures(open, { workers: 1, ...flags, ...shown }),
     ),
@@ -154,13 +168,13 @@ export function addClamFeatures(patches: Command): void {
     .requiredOption("--data-slide-dir <folder>", "the slides")
     .requiredOption("--feat-dir <folder>", "where the features go")
     .option("--csv-path <csv>", "the slides to do, by slide_id (default: all with patches)")
-    .option("--slide-ext <.ext>", "for ids without one (default: .svs)")
+    .option("--slide-ext <.ext>", "for ids without one (default: .svs, or else any)")
     .option(
       "--model-name <name>",
       "as --encoder (default here: resnet50_trunc, which needs --weights)",
     )
     .addOption(numberOption("--target-patch-size <pixels>", "as --input-size (default: 224)"))
-    .addOption(numberOption("--batch-size <n>", "(default: 256)"))
+    .addOption(numberOption("--batch-size <n>", "patches encoded at once (default: 256)"))
     .option("--no-auto-skip", "redo the slides that have their .pt")
     .addOption(numberOption("--workers <n>", "threads that read patches (default: 1)"));
   addEncoderOptions(addDeviceOptions(addSlideOptions(command))).action(features);

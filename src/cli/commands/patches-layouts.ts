@@ -26,10 +26,11 @@ async function multiScale(
   mode: MultiScaleOptions["mode"],
   flags: PatchFlags & MultiScaleOptions & { input: string },
 ): Promise<void> {
-  const { readSlideList, writeMultiScalePatches } = await import("../../patches/multi-scale.ts");
-  const slides = await (/\.(csv|txt)$/i.test(flags.input)
+  const { writeMultiScalePatches } = await import("../../patches/multi-scale.ts");
+  const { readSlideList } = await import("../../patches/slide-list.ts");
+  const slides = await (/\.(csv|tsv|txt)$/i.test(flags.input)
     ? readSlideList(flags.input)
-    : slidesIn([flags.input]));
+    : slidesIn([flags.input], flags.output));
   await showPatchRun(flags, (shown) =>
     writeMultiScalePatches(slides, flags.output, { ...flags, ...shown, mode }),
   );
@@ -56,26 +57,30 @@ export function addMultiScale(patches: Command): void {
         "-t, --masks <folder>",
         "with <file>/<file>_mask_use.png for tissue, or <file>.png for classes",
       )
-      .requiredOption("-o, --output <folder>")
+      .requiredOption("-o, --output <folder>", "gets a folder for each magnification and slide")
       .option(
         "-m, --magnifications <powers...>",
-        `(default: ${usual})`,
+        `of the patches (default: ${usual})`,
         (text, earlier: number[] = []) => [...earlier, ...parseNumbers(text)],
       )
-      .addOption(numberOption("-w, --mask-magnification <power>", "(default: 1.25)"))
-      .addOption(numberOption("-s, --size <pixels>", "(default: 224)"))
+      .addOption(numberOption("-w, --mask-magnification <power>", "of the masks (default: 1.25)"))
+      .addOption(numberOption("-s, --size <pixels>", "the side of a patch (default: 224)"))
       .addOption(
         numberOption("-x, --fraction <share>", "of tissue, and of one class (default: 0.7)"),
       )
       .addOption(numberOption("-y, --gap <pixels>", "between patches, in the mask (default: 0)"))
       .option("-r, --single-section", "of two sections side by side, use only the larger")
       .addOption(
-        new Option("--mask-kind <kind>", "(default: whichever a slide has)").choices([
-          "tissue",
-          "classes",
-        ]),
+        new Option(
+          "--mask-kind <kind>",
+          "which mask to use (default: whichever a slide has)",
+        ).choices(["tissue", "classes"]),
       )
-      .option("--greys <grey=class,…>", "(default: 50=0,100=1,150=2,200=3,250=4)", parseValues)
+      .option(
+        "--greys <grey=class,…>",
+        "the classes in a mask (default: 50=0,100=1,150=2,200=3,250=4)",
+        parseValues,
+      )
       .addOption(nativeOption())
       .option("--compat", "size cells in whole mask pixels, and guess the native magnification")
       .addOption(
@@ -109,7 +114,7 @@ export function addListed(patches: Command): void {
     .argument("<list>", "centres in level-0 pixels")
     .argument("<output>", "gets <line>.png and list.txt")
     .addOption(numberOption("--patch-size <pixels>", "at the level (default: 256)"))
-    .addOption(numberOption("--level <n>", "(default: 0)"))
+    .addOption(numberOption("--level <n>", "the stored level to read (default: 0)"))
     .option(
       "--annotations <folder>",
       "also write labels.csv: 1 where a centre is in an area and in no exclusion",
@@ -127,7 +132,7 @@ async function vicinity(
   const { readClassValues } = await import("../../patches/vicinity-files.ts");
   const values =
     flags.labelMap === undefined ? flags.values : await readClassValues(flags.labelMap);
-  const slides = await slidesIn(inputs);
+  const slides = await slidesIn(inputs, flags.output);
   await showPatchRun(flags, (shown) =>
     writeVicinityPatches(slides, flags.output, { ...flags, ...shown, values }),
   );
@@ -141,13 +146,15 @@ export function addVicinity(patches: Command): void {
     "patches vicinity slides/ -o dataset --annotations drawn/ --downsample 4",
   )
     .argument("<slides...>", "files, folders or addresses")
-    .requiredOption("-o, --output <dataset>")
+    .requiredOption("-o, --output <dataset>", "gets a folder for each slide, and the label map")
     .option("--annotations <path>", "a file, or a folder of files named after the slides")
     .option("--label-images <path>", "or images of class numbers, at any scale")
     .addOption(CLASS_OPTIONS.values())
     .addOption(new Option("--label-map <json>", "the same, from a file").conflicts("values"))
-    .addOption(numberOption("--patch-size <pixels>", "(default: 256)"))
-    .addOption(numberOption("--downsample <factor>", "(default: 1)"))
+    .addOption(numberOption("--patch-size <pixels>", "the side of a patch (default: 256)"))
+    .addOption(
+      numberOption("--downsample <factor>", "slide pixels to one of a patch's (default: 1)"),
+    )
     .addOption(
       numberOption(
         "--min-tissue <share>",
@@ -172,7 +179,7 @@ async function deepPath(
   flags: PatchFlags & DeepPathOptions & { maskType?: string },
 ): Promise<void> {
   const { writeDeepPathTiles } = await import("../../patches/deeppath.ts");
-  const slides = await slidesIn(inputs);
+  const slides = await slidesIn(inputs, flags.output);
   await showPatchRun(flags, (shown) =>
     writeDeepPathTiles(slides, flags.output, {
       ...flags,
@@ -190,19 +197,21 @@ export function addDeepPath(patches: Command): void {
     "patches deeppath slides/ -o tiles -s 299 -e 0 -B 25 -M 20",
   )
     .argument("<slides...>", "files, folders or addresses")
-    .requiredOption("-o, --output <folder>")
-    .addOption(numberOption("-s, --size <pixels>", "(default: 254)"))
+    .requiredOption("-o, --output <folder>", "gets <slide>_files for each slide")
+    .addOption(numberOption("-s, --size <pixels>", "the side of a tile (default: 254)"))
     .addOption(numberOption("-e, --overlap <pixels>", "added on inner edges (default: 1)"))
     .addOption(numberOption("-B, --background <percent>", "the most glass in a tile (default: 50)"))
     .addOption(
       numberOption(
         "-M, --magnification <power>",
-        "(default: -1, the native one and all its halvings)",
+        "of the tiles (default: -1, the native one and all its halvings)",
       ),
     )
     .addOption(nativeOption())
-    .addOption(new Option("-f, --format <kind>", "(default: jpeg)").choices(["jpeg", "png"]))
-    .addOption(numberOption("-Q, --quality <1-100>", "(default: 90)"))
+    .addOption(
+      new Option("-f, --format <kind>", "of the tiles (default: jpeg)").choices(["jpeg", "png"]),
+    )
+    .addOption(numberOption("-Q, --quality <1-100>", "of JPEG (default: 90)"))
     .option("-L, --ignore-bounds", "tile the whole slide, and not only what was scanned")
     .option("-x, --annotations <path>", "a file, or a folder of files named after the slides")
     .addOption(

@@ -10,7 +10,7 @@ import { addDeepPath, addListed, addMultiScale, addVicinity } from "./patches-la
 
 async function extract(inputs: string[], flags: PatchFlags & PatchFileOptions): Promise<void> {
   const { writePatchFiles } = await import("../../patches/files.ts");
-  const slides = await slidesIn(inputs);
+  const slides = await slidesIn(inputs, flags.output);
   await showPatchRun(flags, (shown) =>
     writePatchFiles(slides, flags.output, { ...flags, ...shown }),
   );
@@ -41,7 +41,9 @@ function addExtract(patches: Command): void {
         "patches from CLAM, TRIDENT or hs2p, or a folder of them",
       ).conflicts("mask"),
     )
-    .addOption(new Option("--format <kind>", "(default: jpeg)").choices(["jpeg", "png"]))
+    .addOption(
+      new Option("--format <kind>", "of the pictures (default: jpeg)").choices(["jpeg", "png"]),
+    )
     .addOption(
       numberOption(
         "--quality <1-100>",
