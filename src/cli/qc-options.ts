@@ -44,14 +44,16 @@ export function addCheckOptions(command: Command): Command {
   return command
     .optionsGroup("Quality control:")
     .addOption(
-      new Option("--blur-method <kind>", "(default: piqe)").choices([
-        "piqe",
-        "roberts",
-        "laplacian",
-      ]),
+      new Option(
+        "--blur-method <kind>",
+        "the test for blur; laplacian is for H&E (default: piqe)",
+      ).choices(["piqe", "roberts", "laplacian"]),
     )
     .addOption(
-      numberOption("--blur-threshold <levels>", "(default: 2 for roberts, 5 for laplacian)"),
+      numberOption(
+        "--blur-threshold <levels>",
+        "weaker edges are blurred (default: 2 for roberts, 5 for laplacian)",
+      ),
     )
     .addOption(
       new Option(
@@ -60,7 +62,10 @@ export function addCheckOptions(command: Command): Command {
       ).choices(["single", "signed", "limits"]),
     )
     .addOption(
-      numberOption("--residual-threshold <amount>", "(default: 0.005 for he, 0.013 for hdab)"),
+      numberOption(
+        "--residual-threshold <amount>",
+        "the least residual that is flagged (default: 0.005 for he, 0.013 for hdab)",
+      ),
     )
     .option(
       "--residual-limits <c1-,c2-,c3-,c3+>",

@@ -37,7 +37,7 @@ export interface FocusBatchOptions
   readonly batchSize?: number;
   /** Work in tiles even on images of up to 2²⁵ pixels. */
   readonly tiled?: boolean;
-  /** In tiles, a slide with a pixel size is mapped within its tissue. This takes in the glass too. */
+  /** In tiles, an 8-bit colour slide with a pixel size is mapped within its tissue. This takes in the glass too. */
   readonly includeGlass?: boolean;
   onProgress?(progress: {
     readonly completed: number;
@@ -100,7 +100,9 @@ async function mapFile(
   if (whole) return [{ input, name, ...whole.summary, mapDownsample: 1 }, whole.map];
 
   return withSlide(location, open, async (slide) => {
-    const isMasked = slide.mpp !== undefined && !options.includeGlass;
+    // Tissue is told from glass by its colour, which a grey or fluorescence image does not have.
+    const isBrightfield = slide.channels >= 3 && slide.sampleType === "uint8";
+    const isMasked = isBrightfield && slide.mpp !== undefined && !options.includeGlass;
     const tissue = isMasked ? (await findSlideTissue(slide)).tissue : undefined;
     const map = await mapTiled(pool, slide, { location, open }, settings, {
       ...options,

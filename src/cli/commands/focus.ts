@@ -70,26 +70,35 @@ async function mapInput(flags: Flags, options: FocusBatchOptions): Promise<Outco
 function describe({ images, failures }: Outcome, flags: Flags): string {
   const seconds = (value: number): string => `${value.toFixed(3)} s`;
   const total = sum(images.map(({ totalTime }) => totalTime));
-  const [only] = images;
+  const [first] = images;
+  const mapped = ["Mapped", `${images.length} of ${images.length + failures.length}`] as const;
+  if (first === undefined) return formatPairs([mapped]);
   const figures: [string, string][] =
     images.length === 1
       ? [
-          ["Threshold", only.threshold.toPrecision(6)],
-          ["Fusion", seconds(only.fuseTime)],
-          ["Density", seconds(only.kdeTime)],
+          ["Threshold", first.threshold.toPrecision(6)],
+          ["Fusion", seconds(first.fuseTime)],
+          ["Density", seconds(first.kdeTime)],
         ]
-      : [["Mean", seconds(total / (images.length || 1))]];
+      : [["Mean", seconds(total / images.length)]];
+  const savesFiles = flags.arrays || flags.saveVis || flags.overlays;
   return formatPairs([
-    ["Mapped", `${images.length} of ${images.length + failures.length}`],
+    mapped,
     ...figures,
     ["Total", seconds(total)],
     flags.output === undefined
       ? ["View", `histoloom serve ${flags.input}`]
-      : ["Output", flags.output],
+      : ["Output", savesFiles ? flags.output : "none: add --save-vis, or leave out --no-arrays"],
   ]);
 }
 
-async function focus(flags: Flags): Promise<void> {
+async function focus(named: string | undefined, given: Flags): Promise<void> {
+  if ((named === undefined) === (given.input === undefined))
+    throw new HistoloomError(
+      "invalid-argument",
+      "Name one image, slide, folder or study, with or without -i.",
+    );
+  const flags = { ...given, input: named ?? given.input };
   const radii = flags.radii === undefined ? undefined : parseRadii(flags.radii);
   const { images, failures } = await withProgress((progress) =>
     mapInput(flags, {
@@ -103,11 +112,15 @@ async function focus(flags: Flags): Promise<void> {
       saveVisualizations: flags.saveVis,
       saveOverlays: flags.overlays,
       onProgress: ({ share, completed, total }) =>
-        progress.update(share, `${completed} of ${total}`),
+        progress.update(share, `${completed} of ${total} files`),
     }),
   );
   const { stemOf } = await import("../../sources/batch.ts");
-  for (const { input, name, mapDownsample } of images) {
+  for (const { input, name, mapDownsample, threshold } of images) {
+    if (threshold === 0)
+      note(
+        `The maps of ${input} are zero: it is flat, or has no tissue. --include-glass maps all of a slide.`,
+      );
     if (name !== stemOf(input))
       note(`${input} shares its stem with another file, and is saved as ${name}.`);
     if (mapDownsample > 1)
@@ -125,10 +138,8 @@ export function addFocus(program: Command): void {
     "map where images and slides are sharpest, relative to the rest of each",
     'focus -i images/ -o maps --radii "1,3;2,5;3,7" --save-vis',
   )
-    .requiredOption(
-      "-i, --input <path>",
-      "an image, a slide, a folder of them, or a study to overlay",
-    )
+    .argument("[input]", "an image, a slide, a folder of them, or a study to overlay")
+    .option("-i, --input <path>", "the same, as a flag")
     .option("-o, --output <folder>", "where the maps go")
     .option("--recursive", "look in subfolders too")
     .option(
@@ -157,7 +168,7 @@ export function addFocus(program: Command): void {
       ]),
     )
     .addOption(
-      new Option("--border-mode <kind>", "(default: reflect)").choices([
+      new Option("--border-mode <kind>", "what lies beyond the image (default: reflect)").choices([
         "reflect",
         "replicate",
         "constant",

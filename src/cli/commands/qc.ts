@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { type Command, Option } from "commander";
+import { HistoloomError, hasCode } from "../../core/errors.ts";
 import { formatShare } from "../../study/figures.ts";
 import type { Quality, QualityOptions } from "../../study/quality.ts";
 import { CHECKS, LAYERS } from "../../study/results.ts";
@@ -39,7 +40,11 @@ function describe(quality: Quality): string {
   ]);
 }
 
-async function qc(file: string, flags: Flags): Promise<void> {
+const FOR_MANY = "To check many slides, use: histoloom run slides/ -o study --skip nuclei,features";
+
+async function qc(file: string, flags: Flags, { args }: Command): Promise<void> {
+  if (args.length > 1)
+    throw new HistoloomError("invalid-argument", `qc takes one file. ${FOR_MANY}`);
   tuneHeapForSweeps();
   const { checkQuality } = await import("../../study/quality.ts");
   const quality = await withProgress((progress) =>
@@ -48,7 +53,12 @@ async function qc(file: string, flags: Flags): Promise<void> {
       ...checkSettingsOf(flags),
       onProgress: (share) => progress.update(share),
     }),
-  );
+  ).catch(async (cause) => {
+    // Some folders are one slide, so only a refusal shows that this one is not.
+    const { isFolder } = await import("../../storage/listing.ts");
+    if (!hasCode(cause, "unsupported") || !(await isFolder(file))) throw cause;
+    throw new HistoloomError(cause.code, `${cause.message} ${FOR_MANY}`, { cause });
+  });
   if (quality.mppOrigin === "assumed") {
     note(
       `${file} records no pixel size, so ${quality.mpp} µm is assumed. Give the true one with --mpp.`,
@@ -69,7 +79,8 @@ export function addQc(program: Command): void {
     "measure blur, residual artefacts, folds and staining in one image or slide",
     "qc tile.png --mpp 0.5 --json",
   )
-    .argument("<file>", "a path or an http(s) address")
+    .argument("<file>", "an image or a slide, as a path or an address")
+    .allowExcessArguments()
     .option("-o, --output <folder>", "also write the three masks there")
     .option("--all-masks", "and those of the tissue, the ink and the stages of the fold check")
     .addOption(SHARED_OPTIONS.mpp())
@@ -87,11 +98,10 @@ export function addQc(program: Command): void {
     .option("--neighbourhood-mask <file or otsu>", "their tissue")
     .addOption(numberOption("--nucleus-microns <µm>", "what is no wider is no fold (default: 7)"))
     .addOption(
-      new Option("--stain-metric <kind>", "(default: ciede2000)").choices([
-        "ciede2000",
-        "cie94",
-        "cie76",
-      ]),
+      new Option(
+        "--stain-metric <kind>",
+        "the colour difference from the standard stains (default: ciede2000)",
+      ).choices(["ciede2000", "cie94", "cie76"]),
     )
     .addOption(
       numberOption(
