@@ -2,6 +2,7 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import type { Rgb } from "../core/raster.ts";
+import { plainLabelOf } from "../formats/spelling.ts";
 
 export const OTHER = "other";
 
@@ -32,10 +33,7 @@ export function colourOf(name: string, classes: readonly string[]): Rgb {
 
 /** A class names a file, so it is lower case, with dashes for what a file's name cannot hold. */
 export function classNameOf(label: string): string {
-  return label
-    .trim()
-    .toLowerCase()
-    .replace(/[^\p{L}\p{N}+_]+/gu, "-");
+  return plainLabelOf(label).replace(/[^\p{L}\p{N}+_]+/gu, "-");
 }
 
 /** The challenge's order for its own types, and otherwise by name. */

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from "node:util";
 import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { listSome } from "../core/words.ts";
+import { categoriesIn, visibleOf } from "../formats/spelling.ts";
 import { isMissing, readTable, type Table, type TableRow } from "../formats/table.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { slideNameOf } from "../sources/open.ts";
@@ -79,11 +80,11 @@ function slidesOf(table: Table, { tasks, stains }: Scheme): CohortSlide[] {
   const [caseColumn = "slide_id", stainColumn = "stain"] = [CASE_COLUMNS, STAIN_COLUMNS].map(
     (names) => names.find((name) => table.has(name)),
   );
+  // One patient under two ids that look alike could both train and test.
+  const patientIn = categoriesIn(table, caseColumn, visibleOf);
   const slides = new Map<string, CohortSlide>();
   for (const row of table.rows) {
-    const [file, patient] = ["slide_id", caseColumn].map((column) =>
-      withoutFormulaGuard(row.text(column)),
-    );
+    const [file, patient] = [row.text("slide_id"), patientIn(row)].map(withoutFormulaGuard);
     if (!file || !patient)
       throw new HistoloomError(
         "corrupt",

@@ -1,7 +1,7 @@
 // What is to be predicted, and from which stains: given by a preset or by options, or else inferred.
 
 import { HistoloomError } from "../core/errors.ts";
-import { groupBy } from "../core/groups.ts";
+import { categoriesIn, plainLabelOf } from "../formats/spelling.ts";
 import { isMissing, type Table } from "../formats/table.ts";
 
 export interface MilTask {
@@ -53,10 +53,9 @@ export function stainKeyOf(stain: string): string {
   );
 }
 
-/** Spellings that differ in case, or as spreadsheets write numbers, mean the same. */
+/** Also as spreadsheets write numbers, and as pathologists write H&E. */
 function plainOf(text: string): string {
-  return text
-    .toLowerCase()
+  return plainLabelOf(text)
     .replace(/^(\d+)[.,]0+$/, "$1")
     .replace(/^h\s*[&n]?\s*e$/, "h+e");
 }
@@ -69,11 +68,11 @@ export function positionAmong(names: readonly string[], text: string, column: st
 
 /** In natural order, but with a plain negative first. */
 function valuesIn(table: Table, column: string): string[] {
-  const cells = table.rows.map((row) => row.text(column)).filter((cell) => !isMissing(cell));
+  const cells = table.rows.map(categoriesIn(table, column, plainOf));
   const rankOf = (value: string): number =>
     Number(!/^(no(n|t)?([ _-].*)?|normal|negative|benign|false|wt)$/i.test(value));
-  return [...groupBy(cells, plainOf).values()]
-    .map((spellings) => spellings.sort()[0])
+  return [...new Set(cells)]
+    .filter((cell) => !isMissing(cell))
     .sort((a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b, "en", { numeric: true }));
 }
 

@@ -1,6 +1,7 @@
 // The user's table of which patient belongs to which group.
 
 import { HistoloomError } from "../core/errors.ts";
+import { categoriesIn, plainLabelOf } from "../formats/spelling.ts";
 import { isMissing, readTable, type Table, type TableRow } from "../formats/table.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { PATIENT_ID } from "./layout.ts";
@@ -33,7 +34,9 @@ export function rowsByPatient(table: Table, columns: readonly string[]): Map<str
       );
     }
     const earlier = rows.get(id) ?? row;
-    const disputed = columns.find((column) => earlier.text(column) !== row.text(column));
+    const disputed = columns.find(
+      (column) => plainLabelOf(earlier.text(column)) !== plainLabelOf(row.text(column)),
+    );
     if (disputed !== undefined) {
       const message = `${table.name}: lines ${earlier.line} and ${row.line} differ on the ${disputed} of patient ${id}. Keep one of them.`;
       throw new HistoloomError("corrupt", message);
@@ -51,19 +54,19 @@ export async function readGroups(location: string, options: GroupOptions): Promi
     ...(panelColumn ? [panelColumn] : []),
   ]);
   const panels = panelColumn ?? "location";
+  const [groupIn, panelIn] = [groupColumn, panels].map((column) => categoriesIn(table, column));
   const members = new Map(
     Array.from(rowsByPatient(table, [groupColumn]), ([id, row]) => [
       id,
-      {
-        group: row.text(groupColumn),
-        panel: table.has(panels) ? row.text(panels) || "unknown" : "",
-      },
+      { group: groupIn(row), panel: table.has(panels) ? panelIn(row) || "unknown" : "" },
     ]),
   );
   const found = [...new Set(Array.from(members.values(), ({ group }) => group))]
     .filter((group) => !isMissing(group))
     .sort((a, b) => Number(/^wt$/i.test(b)) - Number(/^wt$/i.test(a)) || (a < b ? -1 : 1));
-  const labels = options.labels ?? found;
+  const asFound = (label: string): string =>
+    found.find((group) => plainLabelOf(group) === plainLabelOf(label)) ?? label;
+  const labels = options.labels?.map(asFound) ?? found;
   if (
     labels.length !== 2 ||
     labels[0] === labels[1] ||

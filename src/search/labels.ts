@@ -2,6 +2,7 @@
 
 import { dirname } from "node:path";
 import { HistoloomError, messageOf } from "../core/errors.ts";
+import { categoriesIn, visibleOf } from "../formats/spelling.ts";
 import { isMissing, readTable } from "../formats/table.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { slideNameOf } from "../sources/open.ts";
@@ -53,11 +54,13 @@ async function readFacts(location: string): Promise<Map<string, Facts>> {
   const [nameColumn, patientColumn = ""] = [NAME_COLUMNS, PATIENT_COLUMNS].map((names) =>
     names.find((name) => table.has(name)),
   );
+  const labelIn = categoriesIn(table, "label");
+  const patientIn = categoriesIn(table, patientColumn, visibleOf);
   const facts = new Map<string, Facts>();
   for (const row of table.rows) {
     const name = withoutFormulaGuard(row.text(nameColumn as string));
-    const [label, patient] = ["label", patientColumn].map((column) =>
-      isMissing(row.text(column)) ? undefined : row.text(column),
+    const [label, patient] = [labelIn(row), patientIn(row)].map((cell) =>
+      isMissing(cell) ? undefined : cell,
     );
     const key = /[\\/]/.test(name) ? resolveBeside(location, name) : name;
     const earlier = facts.get(key) ?? { label, patient };
