@@ -1,10 +1,9 @@
 // What the commands of `mil` share.
 
 import { type Command, Option } from "commander";
-import type { TrainingWatchers } from "../mil/train-folds.ts";
+import type { FoldSummary } from "../mil/tables.ts";
 import { numberOption, parseList } from "./options.ts";
 import { formatColumns } from "./output.ts";
-import { withProgress } from "./progress.ts";
 
 export function addCohortOptions(command: Command): Command {
   return command
@@ -43,22 +42,7 @@ export function addIdleOptions(command: Command, flags: readonly string[]): Comm
   return command.addOption(new Option("--model-type <kind>").choices(["attention_mil"]).hideHelp());
 }
 
-export function watching<T>(work: (watchers: TrainingWatchers) => Promise<T>): Promise<T> {
-  return withProgress((progress) =>
-    work({
-      onProgress: (...report) => progress.update(...report),
-      onWarning: (warning) => progress.say(`warning: ${warning}`),
-    }),
-  );
-}
-
-export function formatFolds({
-  folder,
-  summary,
-}: {
-  folder: string;
-  summary: readonly Readonly<Record<string, number>>[];
-}): string {
+export function formatFolds({ folder, summary }: { folder: string; summary: FoldSummary }): string {
   const rows = Object.keys(summary[0]).map((name) => [
     name,
     ...summary.map((row) => (name === "folds" ? String(row[name]) : row[name])),

@@ -3,15 +3,17 @@
 import { join } from "node:path";
 import { checkChoice } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { indexOfLargest } from "../core/numbers.ts";
-import { stackRows } from "../core/tensor.ts";
-import { encodeHdf5, type Hdf5Dataset } from "../formats/hdf5.ts";
-import { transposeMatrix } from "../stats/matrices.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { joinLocation } from "../storage/locations.ts";
 import { architectureOf } from "./architecture.ts";
 import { type Assessment, assess, scoreTask } from "./assess.ts";
-import { bagsOf, type CohortOptions, describeMissingStains, readCohort } from "./cohort.ts";
+import {
+  bagsOf,
+  type CohortOptions,
+  describeMissingStains,
+  readCohort,
+  UNLABELLED,
+} from "./cohort.ts";
 import {
   checkFits,
   checkpointOf,
@@ -23,11 +25,12 @@ import {
   summaryNameOf,
 } from "./experiment.ts";
 import { withFeatures } from "./feature-store.ts";
+import { encodeAttention, encodeFeatures } from "./hdf5-files.ts";
 import { openPredictor } from "./predictor.ts";
 import { levelOf } from "./recipe.ts";
-import { PARTS, type Part, readSplit } from "./splits.ts";
-import { formatRows, numberedRowOf, writeStainAttention } from "./tables.ts";
-import { formatSummary, type TrainedFolds, type TrainingWatchers } from "./train-folds.ts";
+import { PARTS, type Part, readSplit } from "./split-files.ts";
+import { formatRows, formatSummary, numberedRowOf, writeStainAttention } from "./tables.ts";
+import type { TrainedFolds, TrainingWatchers } from "./train-folds.ts";
 
 export interface MilEvalOptions
   extends CohortOptions,
@@ -55,38 +58,6 @@ export interface MilEvalOptions
   readonly calcFeatures?: boolean;
 }
 
-function encodeFeatures(assessments: readonly Assessment[]): Promise<Uint8Array> {
-  const matrix = (rows: readonly Float32Array[]): Hdf5Dataset => ({
-    ...stackRows(rows, rows[0].length),
-    attributes: {},
-  });
-  const column = (data: Hdf5Dataset["data"]): Hdf5Dataset => ({
-    data,
-    shape: [data.length],
-    attributes: {},
-  });
-  const datasets = assessments[0].verdicts.flatMap((_, task) => {
-    const verdicts = assessments.map((one) => one.verdicts[task]);
-    return Object.entries({
-      features: matrix(verdicts.map(({ features }) => features)),
-      label: column(Int32Array.from(assessments, ({ bag }) => bag.labels[task])),
-      Y_hat: column(
-        Int32Array.from(verdicts, ({ probabilities }) => indexOfLargest(probabilities)),
-      ),
-      Y_prob: matrix(verdicts.map(({ probabilities }) => probabilities)),
-    }).map(([name, dataset]) => [`${name}_task${task + 1}`, dataset]);
-  });
-  return encodeHdf5({
-    names: column(assessments.map(({ bag }) => bag.name)),
-    ...Object.fromEntries(datasets),
-  });
-}
-
-/** A column for each task. */
-export function attentionDatasetOf(scores: readonly Float32Array[]): Hdf5Dataset {
-  return { ...transposeMatrix(stackRows(scores, scores[0].length)), attributes: {} };
-}
-
 /** Writes `<evalDir>/EVAL_<saveExpCode>`. The architecture is read from each checkpoint. */
 export async function evaluateMil(
   options: MilEvalOptions,
@@ -104,6 +75,9 @@ export async function evaluateMil(
   const folds = (options.fold ?? -1) >= 0 ? [options.fold as number] : foldsIn(options, k);
   const recorded = await readDescription(models);
   const cohort = await readCohort(options, recorded);
+  for (const [task, { column }] of cohort.tasks.entries())
+    if (cohort.slides.every(({ labels }) => labels[task] === UNLABELLED))
+      options.onWarning?.(`${cohort.name} gives no ${column}, so that task has no scores.`);
   const patientLevel = options.patientLevel ?? recorded?.level === "patient";
 
   const summary: Record<string, number>[] = [];
@@ -139,7 +113,7 @@ export async function evaluateMil(
           for (const [slide, scores] of assessment.attention)
             await writeAtomically(
               join(folder, `fold_${fold}_attention`, `${slide}.h5`),
-              await encodeHdf5({ attention_scores: attentionDatasetOf(scores) }),
+              await encodeAttention(scores),
             );
           assessments.push({ ...assessment, attention: new Map() });
           options.onProgress?.(

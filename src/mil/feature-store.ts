@@ -12,7 +12,13 @@ import {
 } from "../formats/feature-file.ts";
 import { momentsOf, type Scaling } from "../stats/scaling.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
-import { displayNameOf, fileNameOf, isPresent, joinLocation } from "../storage/locations.ts";
+import {
+  displayNameOf,
+  fileNameOf,
+  isHttp,
+  isPresent,
+  joinLocation,
+} from "../storage/locations.ts";
 import { TempFileCache } from "../storage/temp-files.ts";
 
 export interface StoreOptions {
@@ -60,6 +66,11 @@ export class FeatureStore {
 
   /** The slides that the first place with any holds. */
   async list(): Promise<string[]> {
+    if (isHttp(this.root))
+      throw new HistoloomError(
+        "invalid-argument",
+        `${displayNameOf(this.root)} cannot be listed, since HTTP has no folders. Name its slides with --csv.`,
+      );
     for (const place of PLACES) {
       const folder = joinLocation(this.root, place);
       const names = (await isFolder(folder))

@@ -109,18 +109,13 @@ export function blendHeat(
 }
 
 /** For the viewer, which stretches it over the slide. */
-export function overlayOf(
-  slide: Size,
-  grid: Grid,
-  percentiles: Float32Array,
-  map: ColourMap = "coolwarm",
-): Raster<Uint8Array> {
+export function overlayOf(slide: Size, grid: Grid, percentiles: Float32Array): Raster<Uint8Array> {
   const downsample = Math.max(
     grid.side / OVERLAY_PIXELS_PER_PATCH,
     Math.max(slide.width, slide.height) / MAX_OVERLAY_SIDE,
   );
   return colourHeat(
     averageOver(grid, percentiles, boundsOf(slide), reducedSize(slide, downsample)),
-    map,
+    "coolwarm",
   );
 }

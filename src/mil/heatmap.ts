@@ -1,73 +1,46 @@
-// Attention heatmaps and sampled patches, with CLAM's options and file names.
+// Each slide's folder of heatmaps, scores and sampled patches, with CLAM's file names.
 
 import { join } from "node:path";
-import { checkChoice, checkInteger, checkPositive, checkShare } from "../core/checks.ts";
+import { checkPositive, checkShare } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
-import {
-  areaOf,
-  boundsOf,
-  fromEdges,
-  intersect,
-  type Point,
-  type Rect,
-  reducedSize,
-  scaleRect,
-} from "../core/geometry.ts";
+import { areaOf, intersect, type Rect } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
-import { Random } from "../core/random.ts";
-import { createRaster, type RgbImage } from "../core/raster.ts";
-import { stackRows, type Tensor } from "../core/tensor.ts";
-import { type Encoder, openEncoder } from "../encoders/encoder.ts";
-import { type EncoderChoice, hasChoice } from "../encoders/options.ts";
-import { embedPatches } from "../encoders/patches.ts";
-import { encodeHdf5 } from "../formats/hdf5.ts";
+import type { Tensor } from "../core/tensor.ts";
+import type { EncoderChoice } from "../encoders/options.ts";
 import { encodeImage } from "../formats/images.ts";
-import { COLOUR_MAPS, type ColourMap } from "../imaging/colour-maps.ts";
-import { maskOverWindow } from "../imaging/stretched-mask.ts";
-import { planPatches } from "../patches/plan.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
-import { attentionDatasetOf } from "./evaluate.ts";
 import { checkSameEncoder } from "./experiment.ts";
-import { averageOver, blendHeat, colourHeat, overlayOf, rankSharesOf, smoothHeat } from "./heat.ts";
+import { embedGrid, type FinerEncoder, openFinerEncoder, planFinerGrid } from "./finer-grid.ts";
+import { encodeAttention } from "./hdf5-files.ts";
+import { overlayOf, rankSharesOf } from "./heat.ts";
+import { checkPictureOptions, type PictureOptions, preparePicture } from "./heatmap-picture.ts";
+import { checkSampleOptions, chooseSamples, type SampleOptions } from "./patch-samples.ts";
 import { type MilPredictOptions, meanOf, type Ready, withEnsemble } from "./predict.ts";
-import { type Grid, readGrid, readPatch, type Source, type SourceSlide } from "./source.ts";
+import {
+  type Grid,
+  readGrid,
+  readPatch,
+  type Source,
+  type SourceSlide,
+  USUAL_SIDE,
+} from "./source.ts";
 
-export const SAMPLINGS = ["topk", "reverse_topk", "range_sample"] as const;
-
-export interface HeatmapOptions extends MilPredictOptions, EncoderChoice {
+export interface HeatmapOptions
+  extends MilPredictOptions,
+    EncoderChoice,
+    PictureOptions,
+    SampleOptions {
   /** The ids of the slides to draw. Default: all. */
   readonly only?: readonly string[];
   /** How far the patches of a finer grid overlap, which the encoder then embeds. Default 0: the stored ones. */
   readonly overlap?: number;
   /** Rank the finer grid's scores among the stored patches'. Default true. */
   readonly useRefScores?: boolean;
-  /** The level whose size the picture has. Default −1: a downsample of 32, or less for a small slide. */
-  readonly visLevel?: number;
-  /** Reduces the picture further. */
-  readonly customDownsample?: number;
-  /** In level-0 pixels: x1, x2, y1 and y2. */
-  readonly region?: readonly number[];
-  /** Colour only the percentiles from `binaryThresh`, default 0.5. */
-  readonly binarize?: boolean;
-  readonly binaryThresh?: number;
-  readonly blur?: boolean;
-  /** Default `jet`. */
-  readonly cmap?: ColourMap;
-  /** Default 0.4. */
-  readonly alpha?: number;
-  readonly blankCanvas?: boolean;
   /** Save the plain slide too. */
   readonly saveOrig?: boolean;
-  /** Which patches to save. Default `topk`. */
-  readonly sample?: readonly (typeof SAMPLINGS)[number][];
-  /** How many of each. Default 15. */
-  readonly k?: number;
-  /** The percentiles that `range_sample` draws between. Default 0.45 and 0.55. */
-  readonly scoreRange?: readonly number[];
-  readonly seed?: number;
 }
 
 export type Heatmaps = { readonly slide: string } & (
@@ -78,52 +51,7 @@ export type Heatmaps = { readonly slide: string } & (
 interface Job extends Ready {
   readonly options: HeatmapOptions;
   readonly folder: string;
-  readonly finer?: { readonly encoder: Encoder; readonly patchSize: number };
-}
-
-const USUAL_DOWNSAMPLE = 32;
-const MIN_PICTURE_SIDE = 1024;
-const SAMPLE_SIDE = 256;
-
-function checkOptions({
-  overlap = 0,
-  alpha = 0,
-  binaryThresh = 0,
-  cmap = "jet",
-  customDownsample = 1,
-  k = 0,
-  sample = [],
-  region,
-}: HeatmapOptions): void {
-  for (const [name, share] of Object.entries({ overlap, alpha, binaryThresh }))
-    checkShare(name, share);
-  checkPositive("1 − overlap", 1 - overlap);
-  checkPositive("customDownsample", customDownsample);
-  checkInteger("k", k, 0);
-  checkChoice("cmap", cmap, Object.keys(COLOUR_MAPS));
-  for (const mode of sample) checkChoice("sample", mode, SAMPLINGS);
-  checkInteger("The number of a region's edges", region?.length ?? 4, 4, 4);
-}
-
-function viewOf(
-  slide: Slide,
-  { region: edges, visLevel = -1, customDownsample = 1 }: HeatmapOptions,
-): { region: Rect; downsample: number } {
-  const region = intersect(
-    edges ? fromEdges(edges[0], edges[2], edges[1], edges[3]) : boundsOf(slide),
-    boundsOf(slide),
-  );
-  const usual = Math.min(
-    USUAL_DOWNSAMPLE,
-    Math.max(1, Math.max(region.width, region.height) / MIN_PICTURE_SIDE),
-  );
-  const downsample = visLevel < 0 ? usual : slide.levels[visLevel]?.downsample;
-  if (areaOf(region) > 0 && downsample)
-    return { region, downsample: downsample * customDownsample };
-  throw new HistoloomError(
-    "not-found",
-    `${slide.name} has ${slide.width}×${slide.height} pixels and ${slide.levels.length} levels. Check --region and --vis-level.`,
-  );
+  readonly finer?: FinerEncoder;
 }
 
 /** For each task, the mean over the folds' models. */
@@ -137,24 +65,19 @@ async function scoresOf(
   return ensemble.tasks.map((_, task) => meanOf(opinions.map((scores) => scores[task])));
 }
 
-function chooseSamples(
-  mode: (typeof SAMPLINGS)[number],
-  percentiles: Float32Array,
-  { k = 15, scoreRange: [low, high] = [0.45, 0.55], seed = 1 }: HeatmapOptions,
-): number[] {
-  if (mode === "range_sample")
-    return [...new Random(seed).permutation(percentiles.length)]
-      .filter((i) => percentiles[i] >= low && percentiles[i] <= high)
-      .slice(0, k);
-  const sign = mode === "topk" ? -1 : 1;
-  return range(percentiles.length)
-    .sort((a, b) => sign * (percentiles[a] - percentiles[b]))
-    .slice(0, k);
-}
-
 /** A task's name comes from a user's table. */
 function fileSafe(name: string): string {
   return name.replace(/[^\p{L}\p{N}_-]+/gu, "-");
+}
+
+/** The positions in the grid of the patches that reach into the region. */
+function patchesIn(region: Rect, { corners, side }: Grid, slide: Slide): number[] {
+  const shown = range(corners.length).filter((i) => {
+    const [x, y] = corners[i];
+    return areaOf(intersect({ x, y, width: side, height: side }, region)) > 0;
+  });
+  if (shown.length > 0) return shown;
+  throw new HistoloomError("not-found", `${slide.name} has no tissue in that region.`);
 }
 
 async function drawSlide(
@@ -165,82 +88,38 @@ async function drawSlide(
   known: SourceSlide,
 ): Promise<string[]> {
   const { options, ensemble, store, finer } = job;
-  const {
-    overlap = 0,
-    useRefScores = true,
-    binaryThresh = 0.5,
-    cmap = "jet",
-    alpha = 0.4,
-    sample = ["topk"],
-  } = options;
+  const { overlap = 0, useRefScores = true, sample = ["topk"] } = options;
   const files: string[] = [];
-  const save = (name: string, content: Uint8Array): Promise<void> =>
-    writeAtomically(files[files.push(join(job.folder, id, name)) - 1], content);
-  const { region, downsample } = viewOf(slide, options);
-  const size = reducedSize(region, downsample);
-  const { tissue } = await findSlideTissue(slide);
-
-  const stored = await readGrid(store, id, slide, known);
-  const blockScores = await scoresOf(job, await store.read(id), branch);
-  if (blockScores[0].length !== stored.corners.length)
-    throw new HistoloomError(
-      "corrupt",
-      `The features and the coords of ${id} differ in number. Make both again.`,
-    );
-  const coords = {
-    data: Int32Array.from(stored.corners.flat()),
-    shape: [stored.corners.length, 2],
-    attributes: {},
-  };
-  await save(
-    `${id}_blockmap.h5`,
-    await encodeHdf5({ attention_scores: attentionDatasetOf(blockScores), coords }),
-  );
-
-  let [grid, scores]: [Grid, Float32Array[]] = [stored, blockScores];
-  if (finer) {
-    const { side } = stored;
-    const { corners } = planPatches(slide, tissue, {
-      mpp: slide.requireMpp(),
-      size: side,
-      step: Math.ceil(side * (1 - overlap)),
-      minTissue: 0.25,
-    });
-    const isShown = ([x, y]: Point): boolean =>
-      areaOf(intersect({ x, y, width: side, height: side }, region)) > 0;
-    grid = { side, corners: corners.filter(isShown) };
-    if (grid.corners.length === 0)
-      throw new HistoloomError("not-found", `${slide.name} has no tissue in that region.`);
-    const patches = await embedPatches(slide, grid, finer.patchSize, finer.encoder, () =>
-      options.signal?.throwIfAborted(),
-    );
-    scores = await scoresOf(
-      job,
-      stackRows(
-        patches.map(({ vector }) => vector),
-        ensemble.architecture.inputWidth,
-      ),
-      branch,
-    );
+  async function save(name: string, content: Promise<Uint8Array>): Promise<void> {
+    const path = join(job.folder, id, name);
+    await writeAtomically(path, await content);
+    files.push(path);
   }
+  const { tissue } = await findSlideTissue(slide);
+  const picture = await preparePicture(slide, tissue, options);
+  const features = await store.read(id);
+  const stored = await readGrid(store, id, slide, known, features.shape[0]);
+  const storedScores = await scoresOf(job, features, branch);
 
-  const plain = await slide.readResized(region, size, { rgb: true });
-  if (options.saveOrig) await save(`${id}_orig.jpg`, await encodeImage(plain, "jpeg"));
-  const canvas = options.blankCanvas ? (createRaster(size, 3, "uint8", 255) as RgbImage) : plain;
-  const inTissue = maskOverWindow(tissue, reducedSize(slide, downsample), {
-    ...scaleRect(region, 1 / downsample),
-    ...size,
-  });
+  const step = Math.ceil(stored.side * (1 - overlap));
+  let [grid, scores] = [stored, storedScores];
+  if (finer) {
+    const whole = planFinerGrid(slide, tissue, stored.side, step);
+    grid = {
+      ...whole,
+      corners: patchesIn(picture.region, whole, slide).map((i) => whole.corners[i]),
+    };
+    scores = await scoresOf(job, await embedGrid(slide, grid, finer, options.signal), branch);
+  }
+  const shown = patchesIn(picture.region, grid, slide);
+
+  await save(`${id}_blockmap.h5`, encodeAttention(storedScores, stored.corners));
+  if (options.saveOrig) await save(`${id}_orig.jpg`, encodeImage(picture.plain, "jpeg"));
   for (const [task, { column }] of ensemble.tasks.entries()) {
-    const percentiles = rankSharesOf(scores[task], useRefScores ? blockScores[task] : undefined);
-    let heat = averageOver(grid, percentiles, region, size);
-    if (options.blur)
-      heat = smoothHeat(heat, 2 * Math.floor((grid.side * (1 - overlap)) / downsample) + 1);
-    if (options.binarize)
-      heat = { ...heat, data: heat.data.map((value) => (value >= binaryThresh ? 1 : Number.NaN)) };
+    const percentiles = rankSharesOf(scores[task], useRefScores ? storedScores[task] : undefined);
     await save(
       `${id}_${fileSafe(column)}.jpg`,
-      await encodeImage(blendHeat(canvas, colourHeat(heat, cmap, inTissue), alpha), "jpeg"),
+      encodeImage(picture.draw(grid, percentiles, step), "jpeg"),
     );
     if (!options.region)
       await known.saveOverlay?.(
@@ -248,31 +127,15 @@ async function drawSlide(
         await encodeImage(overlayOf(slide, grid, percentiles), "png"),
       );
     for (const mode of sample) {
-      for (const [rank, i] of chooseSamples(mode, percentiles, options).entries()) {
+      for (const [rank, i] of chooseSamples(mode, shown, percentiles, options).entries()) {
         const [x, y] = grid.corners[i];
         const name = `${rank}_${id}_x_${x}_y_${y}_a_${(100 * percentiles[i]).toFixed(3)}.png`;
-        await save(
-          join(fileSafe(column), mode, name),
-          await encodeImage(await readPatch(slide, [x, y], grid.side, SAMPLE_SIDE), "png"),
-        );
+        const patch = await readPatch(slide, [x, y], grid.side, USUAL_SIDE);
+        await save(join(fileSafe(column), mode, name), encodeImage(patch, "png"));
       }
     }
   }
   return files;
-}
-
-async function openFiner(source: Source, options: HeatmapOptions): Promise<Job["finer"]> {
-  if (!options.overlap) return undefined;
-  const choice = hasChoice(options) ? options : source.encoder?.options;
-  if (!choice)
-    throw new HistoloomError(
-      "invalid-argument",
-      "An overlap needs the encoder that made the features. Give it with --encoder.",
-    );
-  return {
-    encoder: await openEncoder({ ...choice, device: options.device, threads: options.threads }),
-    patchSize: source.encoder?.patchSize ?? SAMPLE_SIDE,
-  };
 }
 
 /** Writes a folder for each slide. One bad slide stops no other. */
@@ -282,10 +145,20 @@ export async function drawHeatmaps(
   folder: string,
   options: HeatmapOptions,
 ): Promise<Heatmaps[]> {
-  checkOptions(options);
-  const finer = await openFiner(source, options);
+  const { overlap = 0 } = options;
+  checkShare("overlap", overlap);
+  checkPositive("1 − overlap", 1 - overlap);
+  checkPictureOptions(options);
+  checkSampleOptions(options);
+  const finer = overlap > 0 ? await openFinerEncoder(source, options) : undefined;
   return withEnsemble(model, source, options, async (ready) => {
     checkSameEncoder(ready.ensemble, finer?.encoder.identity);
+    const [given, { inputWidth }] = [finer?.encoder.identity, ready.ensemble.architecture];
+    if (given && given.dimensions !== inputWidth)
+      throw new HistoloomError(
+        "invalid-argument",
+        `${given.name} gives ${given.dimensions} numbers for a patch, and the model takes ${inputWidth}. Give the --encoder that made its features.`,
+      );
     const branchOf = new Map(
       ready.bags.flatMap(({ branches }) =>
         branches.flatMap((ids, branch) => ids.map((id) => [id, branch] as const)),

@@ -1,7 +1,7 @@
 // A trained ensemble on new slides.
 
 import { range } from "../core/groups.ts";
-import { fitScaling } from "../stats/scaling.ts";
+import { momentsOf } from "../stats/scaling.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { type Assessment, assess } from "./assess.ts";
 import {
@@ -67,7 +67,7 @@ export async function withEnsemble<T>(
 }
 
 export function meanOf(rows: readonly Float32Array[]): Float32Array {
-  return new Float32Array(fitScaling(rows).means);
+  return new Float32Array(momentsOf(rows).means);
 }
 
 /** Writes a table with the mean probabilities of the folds' models, and returns its rows. */

@@ -7,6 +7,7 @@ import { rowsOf, toFloat32 } from "../core/tensor.ts";
 import type { EncoderOptions } from "../encoders/options.ts";
 import { readHdf5 } from "../formats/hdf5-reader.ts";
 import type { Slide } from "../sources/slide.ts";
+import { displayNameOf } from "../storage/locations.ts";
 import type { Description } from "./experiment.ts";
 import type { FeatureStore } from "./feature-store.ts";
 
@@ -33,14 +34,16 @@ export interface Grid {
   readonly side: number;
 }
 
-const USUAL_SIDE = 256;
+/** Of a patch, in pixels, where nothing records it. */
+export const USUAL_SIDE = 256;
 
-/** Where a slide's patches lie, from the `coords` beside its features. */
+/** Where a slide's `count` patches lie, from the `coords` beside its features. */
 export async function readGrid(
   store: FeatureStore,
   id: string,
   slide: Slide,
   known: SourceSlide,
+  count: number,
 ): Promise<Grid> {
   const file = await store.locate(id, [".h5"]);
   const contents = file === undefined ? undefined : await readHdf5(file, ["coords"]);
@@ -48,7 +51,12 @@ export async function readGrid(
   if (!contents || coords?.shape[1] !== 2)
     throw new HistoloomError(
       "not-found",
-      `${store.root} has no .h5 with the coords of ${id}, so its patches cannot be placed.`,
+      `${displayNameOf(store.root)} has no .h5 with the coords of ${id}, so its patches cannot be placed.`,
+    );
+  if (coords.shape[0] !== count)
+    throw new HistoloomError(
+      "corrupt",
+      `${id} has ${count} features and ${coords.shape[0]} coords. Make both again.`,
     );
   const [atLevel0, size = USUAL_SIDE, level = 0] = [
     "patch_size_level0",

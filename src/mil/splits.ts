@@ -1,31 +1,19 @@
 // Which slides train, validate and test. A patient's slides are never parted.
 
 import { join } from "node:path";
-import { stringify } from "csv-stringify/sync";
 import { checkInteger, checkPositive, checkShare } from "../core/checks.ts";
-import { HistoloomError } from "../core/errors.ts";
 import { groupBy, range } from "../core/groups.ts";
 import { Random } from "../core/random.ts";
-import { listSome } from "../core/words.ts";
-import { readTable } from "../formats/table.ts";
-import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { assignFolds, type FoldMember, shuffledStrata } from "../stats/folds.ts";
-import { writeAtomically } from "../storage/atomic.ts";
 import {
   type BagLevel,
   bagsOf,
   type Cohort,
   type CohortOptions,
-  type CohortSlide,
   readCohort,
   stratumOf,
 } from "./cohort.ts";
-
-export const PARTS = ["train", "val", "test"] as const;
-
-export type Part = (typeof PARTS)[number];
-
-export type Split = Readonly<Record<Part, readonly CohortSlide[]>>;
+import { PARTS, type Part, type Split, writeSplitFiles } from "./split-files.ts";
 
 export interface SplitOptions extends CohortOptions {
   /** The number of independent draws. Default 10. */
@@ -53,10 +41,11 @@ export function splitFolderName(
   return `${splitCode ?? task.replace("kidney_mtl", "kidney-mtl")}_${Math.round(100 * fraction)}`;
 }
 
-function membersOf(cohort: Cohort, level: BagLevel, slides?: readonly CohortSlide[]): FoldMember[] {
-  return bagsOf(cohort, level === "slide" ? level : "patient", slides).map(
-    ({ patient, labels }) => ({ group: patient, stratum: stratumOf(cohort, labels) }),
-  );
+function membersOf(cohort: Cohort, level: BagLevel): FoldMember[] {
+  return bagsOf(cohort, level === "slide" ? level : "patient").map(({ patient, labels }) => ({
+    group: patient,
+    stratum: stratumOf(cohort, labels),
+  }));
 }
 
 function splitBy({ slides }: Cohort, partOf: (patient: string) => Part | undefined): Split {
@@ -117,39 +106,6 @@ export function partition(
   });
 }
 
-/** As pandas writes a table with its index. */
-export function formatIndexed(
-  columns: readonly string[],
-  rows: readonly (readonly unknown[])[],
-): string {
-  const cast = { number: (value: number): string => (Number.isFinite(value) ? String(value) : "") };
-  return stringify([["", ...columns], ...rows], { escape_formulas: true, cast });
-}
-
-export function formatSplit(split: Split): string {
-  const longest = Math.max(...PARTS.map((part) => split[part].length));
-  return formatIndexed(
-    PARTS,
-    range(longest).map((row) => [row, ...PARTS.map((part) => split[part][row]?.id)]),
-  );
-}
-
-async function writeSplitFiles(stem: string, cohort: Cohort, split: Split): Promise<void> {
-  const flags = PARTS.flatMap((own) =>
-    split[own].map(({ id }) => [id, ...PARTS.map((part) => (part === own ? "True" : "False"))]),
-  );
-  const strata = [...new Set(cohort.slides.map(({ labels }) => stratumOf(cohort, labels)))].sort();
-  const counts = strata.map((name) => [
-    name,
-    ...PARTS.map(
-      (part) => split[part].filter(({ labels }) => stratumOf(cohort, labels) === name).length,
-    ),
-  ]);
-  await writeAtomically(`${stem}.csv`, formatSplit(split));
-  await writeAtomically(`${stem}_bool.csv`, formatIndexed(PARTS, flags));
-  await writeAtomically(`${stem}_descriptor.csv`, formatIndexed(PARTS, counts));
-}
-
 /** Writes MANTA's three files for each draw and each fraction. */
 export async function writeMilSplits(
   options: SplitOptions,
@@ -171,35 +127,11 @@ export async function writeMilSplits(
     folders.push(folder);
   }
   const warnings = [...groupBy(members, ({ stratum }) => stratum)]
-    .filter(([, { length }]) => length < 10)
+    .map(([stratum, own]) => ({ stratum, count: new Set(own.map(({ group }) => group)).size }))
+    .filter(({ count }) => count < 10)
     .map(
-      ([stratum, { length }]) =>
-        `${stratum} has ${length} patients, too few to reach ${length < 5 ? "validation or test" : "validation"}.`,
+      ({ stratum, count }) =>
+        `${stratum} has ${count} patients, too few to reach ${count < 5 ? "validation or test" : "validation"}.`,
     );
   return { folders, warnings };
-}
-
-export async function readSplit(location: string, cohort: Cohort): Promise<Split> {
-  const table = await readTable(location, PARTS);
-  const slides = new Map(cohort.slides.map((slide) => [slide.id, slide]));
-  const [train, val, test] = PARTS.map((part) => {
-    const ids = [
-      ...new Set(table.rows.map((row) => withoutFormulaGuard(row.text(part))).filter(Boolean)),
-    ];
-    // pandas turns a ragged column of numbers into floats.
-    const found = ids.map((id) => slides.get(id) ?? slides.get(id.replace(/[.,]0$/, "")));
-    const unknown = ids.filter((_, i) => !found[i]);
-    if (unknown.length === 0) return found as CohortSlide[];
-    throw new HistoloomError(
-      "corrupt",
-      `${table.name} names slides that ${cohort.name} lacks: ${listSome(unknown)}. Make the splits again.`,
-    );
-  });
-  const split = { train, val, test };
-  const partsOf = (patient: string): Part[] =>
-    PARTS.filter((part) => split[part].some((slide) => slide.patient === patient));
-  const parted = [...val, ...test].find(({ patient }) => partsOf(patient).length > 1);
-  if (parted === undefined) return split;
-  const message = `${table.name} has the patient ${parted.patient} in both ${partsOf(parted.patient).join(" and ")}, which would flatter the scores. Make the splits again with mil splits.`;
-  throw new HistoloomError("corrupt", message);
 }

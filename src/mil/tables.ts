@@ -1,5 +1,6 @@
-// Predictions and stain attention as files.
+// Predictions, summaries and stain attention as files.
 
+import { stringify } from "csv-stringify/sync";
 import type { Markup } from "../core/html.ts";
 import { indexOfLargest, mean, roundTo } from "../core/numbers.ts";
 import { formatCsv } from "../formats/csv.ts";
@@ -12,12 +13,31 @@ import { type Scheme, stainKeyOf } from "./scheme.ts";
 
 export type Row = Record<string, string | number | null>;
 
+/** A row of figures for each fold. An undefined one is NaN. */
+export type FoldSummary = readonly Readonly<Record<string, number>>[];
+
 function idColumnOf({ level }: Description): string {
   return level === "slide" ? "slide_id" : "case_id";
 }
 
 export function formatRows(rows: readonly Row[], description: Description): string {
   return formatCsv(rows, Object.keys(rows[0] ?? { [idColumnOf(description)]: "" }));
+}
+
+/** As pandas writes a table with its index. */
+export function formatIndexed(
+  columns: readonly string[],
+  rows: readonly (readonly unknown[])[],
+): string {
+  const cast = { number: (value: number): string => (Number.isFinite(value) ? String(value) : "") };
+  return stringify([["", ...columns], ...rows], { escape_formulas: true, cast });
+}
+
+export function formatSummary(summary: FoldSummary): string {
+  return formatIndexed(
+    Object.keys(summary[0]),
+    summary.map((row, i) => [i, ...Object.values(row)]),
+  );
 }
 
 /** MANTA's columns, which go by numbers. */
@@ -58,7 +78,11 @@ export function namedRowOf(
           ],
         ]
       : [];
-  return Object.fromEntries([[idColumnOf(description), bag.name], ...cells, ...missing]);
+  return {
+    [idColumnOf(description)]: bag.name,
+    case_id: bag.patient,
+    ...Object.fromEntries([...cells, ...missing]),
+  };
 }
 
 /** The mean over the patients who have each stain. Undefined for a shared encoder. */

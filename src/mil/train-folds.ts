@@ -12,8 +12,8 @@ import type { FeatureStore, StoreOptions } from "./feature-store.ts";
 import { fitFold } from "./fit.ts";
 import { openPredictor } from "./predictor.ts";
 import { architectureFor, levelOf, type Recipe } from "./recipe.ts";
-import { formatIndexed, formatSplit, PARTS, type Split } from "./splits.ts";
-import { numberedRowOf } from "./tables.ts";
+import { formatSplit, PARTS, type Split } from "./split-files.ts";
+import { type FoldSummary, formatSummary, numberedRowOf } from "./tables.ts";
 
 export interface TrainingWatchers extends DeviceOptions, StoreOptions {
   onProgress?(share: number, activity: string): void;
@@ -34,8 +34,7 @@ export interface Plan {
 
 export interface TrainedFolds {
   readonly description: Description;
-  /** The rows of `summary.csv`. An undefined figure is NaN. */
-  readonly summary: readonly Readonly<Record<string, number>>[];
+  readonly summary: FoldSummary;
   /** What each fold's model says of its test bags. */
   readonly tested: ReadonlyMap<number, readonly Assessment[]>;
 }
@@ -59,13 +58,6 @@ function summaryOf(
     return Object.entries(named).map(([name, value]) => [`task${task + 1}_${name}`, value]);
   });
   return { folds: fold, ...Object.fromEntries(figures) };
-}
-
-export function formatSummary(summary: TrainedFolds["summary"]): string {
-  return formatIndexed(
-    Object.keys(summary[0]),
-    summary.map((row, i) => [i, ...Object.values(row)]),
-  );
 }
 
 /** @param explains Keep the test bags' attention. */

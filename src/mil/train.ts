@@ -9,7 +9,8 @@ import { type CohortOptions, readCohort } from "./cohort.ts";
 import { type FoldRange, foldsIn } from "./experiment.ts";
 import { withFeatures } from "./feature-store.ts";
 import { MANTA_RECIPE, type Recipe, settleRecipe } from "./recipe.ts";
-import { readSplit, type Split, splitFolderName } from "./splits.ts";
+import { readSplit, type Split } from "./split-files.ts";
+import { splitFolderName } from "./splits.ts";
 import { type TrainedFolds, type TrainingWatchers, trainFolds } from "./train-folds.ts";
 
 export interface MilTrainOptions

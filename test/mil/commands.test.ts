@@ -64,7 +64,7 @@ describeWith(["python:torch", "python:sklearn", "python:h5py"], "MANTA's command
       ]),
     );
     await mil(
-      `eval ${common} --k 1 --models_exp_code kidney_s1 --save_exp_code all --results_dir results --calc_features`,
+      `eval ${common} --k 1 --models_exp_code kidney_s1 --save_exp_code all --results_dir results --calc_features --micro_average`,
     );
     const folder = temp("eval_results/EVAL_all");
     const oracle = python(
@@ -80,6 +80,7 @@ shares = np.array([[float(row[f"p{c}_task3"]) for c in range(3)] for row in rows
 print(json.dumps({
     "probability": model(bags, torch.ones(4, dtype=torch.bool))[2].softmax(0)[1].item(),
     "auc": np.mean([roc_auc_score([int(row["Y_task3"]) == c for row in rows], shares[:, c]) for c in range(3)]),
+    "micro": roc_auc_score(np.eye(3)[[int(row["Y_task3"]) for row in rows]], shares, average="micro"),
     "names": list(h5py.File(args[0] + "/features.h5")["names"].asstr()),
 }))`,
       folder,
@@ -92,10 +93,10 @@ print(json.dumps({
     expect(oracle.names).toEqual(rows.map((row) => row.case_id));
     expect(rows).toHaveLength(24);
     expect(Number(rows[0].p1_task3)).toBeCloseTo(oracle.probability, 4);
-    expect(Number(summary.task3_test_auc)).toBeCloseTo(oracle.auc, 3);
-    expect(readCsv(temp("results/kidney_s1/summary_partial_0_1.csv"))[0].task3_test_auc).toBe(
-      summary.task3_test_auc,
-    );
+    expect(Number(summary.task3_test_auc)).toBeCloseTo(oracle.micro, 6);
+    const [trained] = readCsv(temp("results/kidney_s1/summary_partial_0_1.csv"));
+    expect(Number(trained.task3_test_auc)).toBeCloseTo(oracle.auc, 6);
+    expect(trained.task1_test_auc).toBe(summary.task1_test_auc);
   });
 });
 

@@ -1,7 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { range } from "../../src/core/groups.ts";
+import { clamp } from "../../src/core/numbers.ts";
 import { serve } from "../../src/server/serve.ts";
+import { readImage } from "../../src/sources/image-files.ts";
+import { drawMilHeatmaps } from "../../src/study/mil.ts";
 import { runStudy } from "../../src/study/run.ts";
 import { launchChromium } from "../support/browser.ts";
 import { readCsv, temporaryFolder } from "../support/files.ts";
@@ -42,25 +45,62 @@ test("the report has its curves and top patches, and the model predicts a study"
   expect(readCsv(temp("predicted.csv"))).toHaveLength(8);
 });
 
+const cornersIn = (folder) =>
+  readdirSync(folder)
+    .sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10))
+    .map((name) =>
+      name
+        .match(/^\d+_s1_x_(\d+)_y_(\d+)_a_([\d.]+)\.png$/)
+        .slice(1)
+        .map(Number),
+    );
+
 test("a heatmap comes with its scores and its top patches, on a finer grid too", async () => {
-  await mil(
-    "heatmap",
-    temp("model"),
-    temp("study"),
-    "-o",
-    temp("heat"),
-    "--only",
-    "s1",
-    "--overlap",
-    0.5,
-    "--blur",
-    "-k",
-    2,
-    "--save-orig",
+  const flags = "--only s1 --overlap 0.5 --blur -k 2 --save-orig".split(" ");
+  await mil("heatmap", temp("model"), temp("study"), "-o", temp("heat"), ...flags);
+  expect(readdirSync(temp("heat/s1")).sort()).toEqual([
+    "defect",
+    "s1_blockmap.h5",
+    "s1_defect.jpg",
+    "s1_orig.jpg",
+  ]);
+  expect(cornersIn(temp("heat/s1/defect/topk"))).toHaveLength(2);
+});
+
+test("a binarised region shows just its attended patches, and is sampled in three ways", async () => {
+  const [left, right, top, bottom] = [400, 1000, 200, 900];
+  const draw = (options) =>
+    drawMilHeatmaps(temp("model"), temp("study"), temp("region"), { only: ["s1"], ...options });
+  await draw({
+    region: [left, right, top, bottom],
+    customDownsample: 2,
+    binarize: true,
+    blankCanvas: true,
+    alpha: 1,
+    sample: ["topk", "reverse_topk", "range_sample"],
+    scoreRange: [0.5, 1],
+    k: 99,
+  });
+  const [falling, rising, attended] = ["topk", "reverse_topk", "range_sample"].map((mode) =>
+    cornersIn(temp("region/s1/defect", mode)),
   );
-  const files = readdirSync(temp("heat"), { recursive: true });
-  expect(files.filter((name) => /\d_s1_x_\d+_y_\d+_a_[\d.]+\.png$/.test(name))).toHaveLength(2);
-  expect(files.filter((name) => name.endsWith("s1_blockmap.h5"))).toHaveLength(1);
+  expect(rising).toEqual(falling.toReversed());
+  expect(rising).toEqual(rising.toSorted((a, b) => a[2] - b[2]));
+  expect(attended.sort()).toEqual(rising.filter(([, , score]) => score >= 50).sort());
+  const { data, width, height } = await readImage(temp("region/s1/s1_defect.jpg"));
+  expect([width, height]).toEqual([300, 350]);
+  const isRed = ([x, y]) => {
+    const [column, row] = [
+      clamp((x + 128 - left) >> 1, 4, width - 5),
+      clamp((y + 128 - top) >> 1, 4, height - 5),
+    ];
+    return data[3 * (row * width + column) + 1] < 60;
+  };
+  expect(rising.map(isRed)).toEqual(rising.map(([, , score]) => score >= 50));
+  expect(new Set(rising.map(isRed)).size).toBe(2);
+
+  await expect(draw({ region: [400, 200, 1000, 900] })).rejects.toThrow("is not x1,x2,y1,y2");
+  await expect(draw({ scoreRange: [45, 55] })).rejects.toThrow("from 0 to 1");
 });
 
 describeWith(["chromium"], "in Chromium", () => {

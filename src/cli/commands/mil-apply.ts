@@ -4,13 +4,7 @@ import type { MilEvalOptions } from "../../mil/evaluate.ts";
 import type { HeatmapOptions } from "../../mil/heatmap.ts";
 import type { MilPredictOptions } from "../../mil/predict.ts";
 import { addDeviceOptions, addEncoderOptions } from "../encoder-options.ts";
-import {
-  addCohortOptions,
-  addFoldOptions,
-  addIdleOptions,
-  formatFolds,
-  watching,
-} from "../mil-options.ts";
+import { addCohortOptions, addFoldOptions, addIdleOptions, formatFolds } from "../mil-options.ts";
 import {
   type CommonFlags,
   defineCommand,
@@ -19,6 +13,7 @@ import {
   parseNumbers,
 } from "../options.ts";
 import { EXIT, note, present } from "../output.ts";
+import { watching } from "../watching.ts";
 
 type WithOutput<Options> = CommonFlags & Options & { readonly output: string };
 

@@ -5,15 +5,10 @@ import type { MilResult } from "../../mil/cross-validate.ts";
 import type { SplitOptions } from "../../mil/splits.ts";
 import type { MilTrainOptions } from "../../mil/train.ts";
 import { addDeviceOptions } from "../encoder-options.ts";
-import {
-  addCohortOptions,
-  addFoldOptions,
-  addIdleOptions,
-  formatFolds,
-  watching,
-} from "../mil-options.ts";
+import { addCohortOptions, addFoldOptions, addIdleOptions, formatFolds } from "../mil-options.ts";
 import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
 import { formatColumns, note, present } from "../output.ts";
+import { watching } from "../watching.ts";
 
 interface Flags extends CommonFlags, MilTrainOptions {
   readonly output?: string;
