@@ -8,23 +8,19 @@ import { isVolumeName } from "../formats/volume-file.ts";
 import { hasSlideExtension } from "../sources/open.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { listFiles } from "../storage/listing.ts";
-import { absoluteLocation, fileNameOf } from "../storage/locations.ts";
-import { type S3Options, withS3 } from "../storage/remote-context.ts";
-import { type Config, inBucket, readConfig, s3OptionsOf } from "./config.ts";
+import { absoluteLocation, displayNameOf, fileNameOf, isHttp } from "../storage/locations.ts";
+import { type Config, type ConfigOptions, inBucket, readConfig, withStorageOf } from "./config.ts";
 import type { FileColumn } from "./manifest.ts";
 import { labelOf, readRecord } from "./records.ts";
 
 /** Each prefix is a folder or an `s3://` prefix. They default to the configuration's. */
-export interface ManifestOptions {
+export interface ManifestOptions extends ConfigOptions {
   readonly clinicalPrefix?: string;
   readonly wsiFeatPrefix?: string;
   readonly mriFeatPrefix?: string;
   /** Raw slides and volumes, for patients without features. */
   readonly wsiPrefix?: string;
   readonly mriPrefix?: string;
-  readonly config?: string;
-  readonly s3?: S3Options;
-  onWarning?(warning: string): void;
 }
 
 export interface BuiltManifest {
@@ -88,6 +84,11 @@ async function listKinds(
     const prefix =
       options[option] ??
       inBucket(config, Object.entries(config.s3.prefixes).find(([name]) => key.test(name))?.[1]);
+    if (prefix && isHttp(prefix))
+      throw new HistoloomError(
+        "invalid-argument",
+        `${displayNameOf(prefix)} cannot be listed, since HTTP has no folders. Give a folder or an s3:// prefix, or write the addresses in a manifest.`,
+      );
     if (prefix)
       files.set(
         column,
@@ -152,10 +153,6 @@ export async function buildMultimodalManifest(
   output: string,
   options: ManifestOptions,
 ): Promise<BuiltManifest> {
-  const config = await withS3(options.s3 ?? {}, () =>
-    readConfig(options.config, (warning) => options.onWarning?.(warning)),
-  );
-  return withS3(s3OptionsOf(config), () =>
-    withS3(options.s3 ?? {}, () => build(output, options, config)),
-  );
+  const config = await readConfig(options);
+  return withStorageOf(config, options.s3, () => build(output, options, config));
 }

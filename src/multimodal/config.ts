@@ -2,7 +2,8 @@
 
 import { z } from "zod";
 import { conform, readDocument } from "../formats/documents.ts";
-import type { S3Options } from "../storage/remote-context.ts";
+import { displayNameOf } from "../storage/locations.ts";
+import { type S3Options, type Traffic, withS3 } from "../storage/remote-context.ts";
 
 export const MODALITIES = ["clinical", "wsi", "mri"] as const;
 
@@ -67,7 +68,7 @@ const LOOSE = z.record(z.string(), z.unknown()).nullable();
 export function settleConfig(
   given: unknown,
   name: string,
-  warn: (warning: string) => void,
+  warn?: (warning: string) => void,
 ): Config {
   const document = conform(given, LOOSE, name, "a configuration") ?? {};
   const unknown = Object.keys(document).filter((section) => !Object.hasOwn(SECTIONS, section));
@@ -95,25 +96,31 @@ export function settleConfig(
     ];
   });
   if (unknown.length > 0)
-    warn(`${name} has keys that are not known, and are ignored: ${unknown.join(", ")}.`);
+    warn?.(`${name} has keys that are not known, and are ignored: ${unknown.join(", ")}.`);
   return Object.fromEntries(sections);
 }
 
-export async function readConfig(
-  location: string | undefined,
-  warn: (warning: string) => void,
-): Promise<Config> {
-  return settleConfig(
-    location ? await readDocument(location, z.unknown(), "a configuration") : null,
-    location ?? "",
-    warn,
-  );
+export interface ConfigOptions {
+  readonly config?: string;
+  /** In place of the configuration's. */
+  readonly s3?: S3Options;
+  onWarning?(warning: string): void;
 }
 
-export function s3OptionsOf({
-  s3: { anon, profile, region, endpoint, requester_pays },
-}: Config): S3Options {
-  return { anonymous: anon, profile, region, endpoint, requesterPays: requester_pays };
+export async function readConfig({ config, s3 = {}, onWarning }: ConfigOptions): Promise<Config> {
+  const given =
+    config && (await withS3(s3, () => readDocument(config, z.unknown(), "a configuration")));
+  return settleConfig(given || null, displayNameOf(config ?? ""), onWarning);
+}
+
+/** Reaches S3 as the configuration says, except where `given` says otherwise. */
+export function withStorageOf<T>(
+  { s3: { anon, profile, region, endpoint, requester_pays } }: Config,
+  given: S3Options | undefined,
+  work: (traffic: Readonly<Traffic>) => Promise<T>,
+): Promise<T> {
+  const configured = { anonymous: anon, profile, region, endpoint, requesterPays: requester_pays };
+  return withS3(configured, () => withS3(given ?? {}, work));
 }
 
 /** A location in the configuration may be a key in its bucket. */

@@ -2,31 +2,17 @@ import { join } from "node:path";
 import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
-import { mean } from "../core/numbers.ts";
 import { formatCsv } from "../formats/csv.ts";
 import { keyOf } from "../formats/table.ts";
-import {
-  averagePrecision,
-  balancedAccuracy,
-  concordance,
-  confusionMatrix,
-  f1Score,
-} from "../stats/classification.ts";
 import { assignFolds } from "../stats/folds.ts";
-import { rocArea } from "../stats/roc.ts";
 import { createFolder, writeAtomically, writeJson } from "../storage/atomic.ts";
-import { withS3 } from "../storage/remote-context.ts";
+import { displayNameOf } from "../storage/locations.ts";
+import { BLOCKS, type Block } from "./blocks.ts";
 import { inBucket, MODALITIES, type Modality, readConfig } from "./config.ts";
+import { type FoldFigures, figuresOf, summarise } from "./figures.ts";
 import type { ManifestRow } from "./manifest.ts";
 import { saveModel } from "./model-file.ts";
-import {
-  BLOCKS,
-  type Block,
-  type Patient,
-  type Reading,
-  type ReadingOptions,
-  readPatients,
-} from "./patients.ts";
+import { type Patient, type Reading, type ReadingOptions, readPatients } from "./patients.ts";
 import { fitPipeline, probabilityOf } from "./pipeline.ts";
 import { choosePredictors, findLeaks, type Predictors } from "./predictors.ts";
 
@@ -40,18 +26,6 @@ export interface MultimodalOptions extends ReadingOptions {
   readonly seed?: number;
 }
 
-/** An undefined one is NaN, and null in JSON. Concordance is defined only where there are times. */
-export type Figures = Readonly<
-  Record<"auroc" | "auprc" | "balanced_accuracy" | "f1" | "concordance", number>
->;
-
-export interface FoldFigures {
-  readonly folds: readonly (Figures & { readonly fold: number })[];
-  /** Over the folds where each is defined. The deviation is the population's. */
-  readonly mean: Figures;
-  readonly std: Figures;
-}
-
 export interface MultimodalResult extends FoldFigures, Omit<Reading, "patients"> {
   readonly patients: number;
   readonly positives: number;
@@ -62,45 +36,6 @@ export interface MultimodalResult extends FoldFigures, Omit<Reading, "patients">
     Partial<Record<Modality, FoldFigures & { readonly patients: number }>>
   >;
   readonly warnings: readonly string[];
-}
-
-function figuresOf(
-  patients: readonly Patient[],
-  probabilities: readonly number[],
-  timeKey: string,
-): Figures {
-  const cases = patients.map(({ label, record }, i) => ({
-    score: probabilities[i],
-    isPositive: label === 1,
-    time: Number(record.get(timeKey)),
-  }));
-  const confusion = confusionMatrix(
-    patients.map(({ label }) => label as number),
-    probabilities.map((value) => Number(value >= 0.5)),
-    2,
-  );
-  return {
-    auroc: rocArea(cases),
-    auprc: averagePrecision(cases),
-    balanced_accuracy: balancedAccuracy(confusion),
-    f1: f1Score(confusion),
-    concordance: concordance(cases),
-  };
-}
-
-function summarise(byFold: readonly Figures[]): FoldFigures {
-  const over = (reduce: (values: number[]) => number): Figures =>
-    Object.fromEntries(
-      Object.keys(byFold[0]).map((name) => [
-        name,
-        reduce(byFold.map((own) => own[name as keyof Figures]).filter(Number.isFinite)),
-      ]),
-    ) as Figures;
-  return {
-    folds: byFold.map((figures, fold) => ({ fold, ...figures })),
-    mean: over(mean),
-    std: over((values) => Math.sqrt(mean(values.map((value) => (value - mean(values)) ** 2)))),
-  };
 }
 
 function checkClasses(rows: readonly ManifestRow[], folds: number): void {
@@ -135,7 +70,7 @@ export async function crossValidateMultimodal(
     warnings.push(warning);
     options.onWarning?.(warning);
   };
-  const config = await withS3(options.s3 ?? {}, () => readConfig(options.config, onWarning));
+  const config = await readConfig({ ...options, onWarning });
   const manifest = options.manifest ?? inBucket(config, config.s3.manifest);
   if (manifest === undefined)
     throw new HistoloomError("invalid-argument", "Name the table of patients with --manifest.");
@@ -164,7 +99,7 @@ export async function crossValidateMultimodal(
   if (used.length === 0)
     throw new HistoloomError(
       "invalid-argument",
-      `${manifest} gives nothing to predict from. Check its columns, and the modalities.`,
+      `${displayNameOf(manifest)} gives nothing to predict from. Check its columns, and the modalities.`,
     );
 
   const foldOf = assignFolds(

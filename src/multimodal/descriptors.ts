@@ -12,10 +12,12 @@ const MIN_SATURATION = 8;
 
 export function poolPatches(features: Tensor, pooling: Config["wsi"]["pooling"]): number[] {
   const rows = rowsOf(features);
-  if (pooling === "max")
-    return Array.from(rows[0], (_, j) =>
-      rows.reduce((largest, row) => Math.max(largest, row[j]), -Infinity),
-    );
+  if (pooling === "max") {
+    const largest = [...rows[0]];
+    for (const row of rows)
+      for (let j = 0; j < row.length; j++) largest[j] = Math.max(largest[j], row[j]);
+    return largest;
+  }
   const { means, deviations } = momentsOf(rows);
   return pooling === "mean" ? [...means] : [...means, ...deviations];
 }

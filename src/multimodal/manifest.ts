@@ -50,6 +50,12 @@ function rowOf(table: Table, row: TableRow, location: string): ManifestRow {
   const others = table.columns.filter(
     (column) => !["patient_id", "label", ...FILE_COLUMNS].includes(keyOf(column)),
   );
+  const [volumes, masks] = ["path_mri", "path_mri_mask"].map((column) => filesIn(column).length);
+  if (volumes > 0 && masks > 1 && masks !== volumes)
+    throw new HistoloomError(
+      "corrupt",
+      `${place} has ${masks} masks for ${volumes} volumes. Give one for all, or one for each in their order.`,
+    );
   return {
     id,
     label: labelOf(canonicalOf(cellOf(row, "label")), place),

@@ -5,7 +5,7 @@ import { formatCsv } from "../formats/csv.ts";
 import { readDocument } from "../formats/documents.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { isFolder } from "../storage/listing.ts";
-import { joinLocation } from "../storage/locations.ts";
+import { displayNameOf, joinLocation } from "../storage/locations.ts";
 import { type Config, readConfig, settleConfig } from "./config.ts";
 import { type Reading, type ReadingOptions, readPatients } from "./patients.ts";
 import { PIPELINE, type Pipeline, probabilityOf } from "./pipeline.ts";
@@ -48,17 +48,16 @@ export async function predictMultimodal(
   output: string,
   options: MultimodalPredictOptions,
 ): Promise<MultimodalPredictions> {
-  const warn = (warning: string): void => options.onWarning?.(warning);
   const path = (await isFolder(model)) ? joinLocation(model, FILE) : model;
   const { settings, pipeline } = await readDocument(
     path,
     MODEL,
     "a multimodal model of this Histoloom",
   );
-  const { s3, runtime } = await readConfig(options.config, warn);
+  const { s3, runtime } = await readConfig(options);
   const { patients, ...reading } = await readPatients(
     options.manifest,
-    { ...settleConfig(settings, path, warn), s3, runtime },
+    { ...settleConfig(settings, displayNameOf(path), options.onWarning), s3, runtime },
     options,
     (rows) => rows,
   );
@@ -71,7 +70,7 @@ export async function predictMultimodal(
       .filter((name) => !patients.some(({ blocks }) => blocks[name])),
   ];
   if (absent.length > 0)
-    warn(`The model uses what none of these patients has: ${absent.join(", ")}.`);
+    options.onWarning?.(`The model uses what none of these patients has: ${absent.join(", ")}.`);
   const predictions = patients.map((patient) => ({
     patient_id: patient.id,
     label: patient.label,

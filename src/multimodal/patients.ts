@@ -2,31 +2,15 @@
 
 import { mapInOrder } from "../core/concurrency.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { checkFeaturesAreFinite, readFeatures } from "../formats/feature-file.ts";
 import { keyOf } from "../formats/table.ts";
-import { readVolume } from "../formats/volume-file.ts";
-import { withSlide } from "../sources/open.ts";
 import { momentsOf } from "../stats/scaling.ts";
 import { displayNameOf } from "../storage/locations.ts";
-import { type S3Options, withS3 } from "../storage/remote-context.ts";
+import type { S3Options } from "../storage/remote-context.ts";
 import { TempFileCache } from "../storage/temp-files.ts";
-import { type Config, type Modality, s3OptionsOf } from "./config.ts";
-import { describeThumbnail, describeVoxels, poolPatches } from "./descriptors.ts";
-import { type FileColumn, type ManifestRow, readManifest } from "./manifest.ts";
+import { BLOCKS, type Block, readPooled, readThumbnail, readVoxels } from "./blocks.ts";
+import { type Config, withStorageOf } from "./config.ts";
+import { type ManifestRow, readManifest } from "./manifest.ts";
 import { type ClinicalRecord, labelOf, readRecord } from "./records.ts";
-
-/** Each keeps its own columns, so that thumbnails never mix with embeddings. */
-export const BLOCKS = {
-  wsi_feat: { modality: "wsi", column: "path_wsi_feat" },
-  wsi: { modality: "wsi", column: "path_wsi", unless: "path_wsi_feat" },
-  mri_feat: { modality: "mri", column: "path_mri_feat" },
-  mri: { modality: "mri", column: "path_mri", unless: "path_mri_feat" },
-} as const satisfies Record<
-  string,
-  { modality: Modality; column: FileColumn; unless?: FileColumn }
->;
-
-export type Block = keyof typeof BLOCKS;
 
 export interface Patient {
   readonly id: string;
@@ -51,72 +35,6 @@ export interface Reading {
   /** From S3 and HTTP. */
   readonly bytesRead: number;
   readonly peakDiskBytes: number;
-}
-
-/** A level this many times the thumbnail's side is too much to fetch tile by tile. */
-const MAX_RANGED_REDUCTION = 8;
-
-async function readPooled(file: string, pooling: Config["wsi"]["pooling"]): Promise<number[]> {
-  const features = await readFeatures(file);
-  checkFeaturesAreFinite(file, features);
-  if (features.shape[0] === 0)
-    throw new HistoloomError("corrupt", `${displayNameOf(file)} has no patches.`);
-  return poolPatches(features, pooling);
-}
-
-/** A pyramid is read in place, by its small level. A flat slide is read whole, so it is copied first. */
-async function readThumbnail(
-  file: string,
-  { thumbnail_size: side, bins }: Config["wsi"],
-  cache: TempFileCache,
-): Promise<number[]> {
-  const describe = (location: string, isCheap: boolean): Promise<number[] | undefined> =>
-    withSlide(location, {}, async (slide) => {
-      const smallest = slide.levels[slide.levels.length - 1];
-      const isFlat =
-        slide.levels.length === 1 ||
-        Math.max(smallest.width, smallest.height) > MAX_RANGED_REDUCTION * side;
-      if (isFlat && !isCheap && /^(tiff|aperio)$/.test(slide.format)) return undefined;
-      return describeThumbnail(
-        await slide.thumbnail({
-          width: Math.min(side, slide.width),
-          height: Math.min(side, slide.height),
-        }),
-        bins,
-      );
-    });
-  return (
-    (await describe(file, false)) ??
-    (cache.use(file, (path) => describe(path, true)) as Promise<number[]>)
-  );
-}
-
-async function readVoxels(
-  file: string,
-  maskFile: string | undefined,
-  settings: Config["mri"],
-): Promise<number[]> {
-  const [volume, mask] = [
-    await readVolume(file),
-    maskFile === undefined ? undefined : await readVolume(maskFile),
-  ];
-  if (mask && mask.data.length !== volume.data.length)
-    throw new HistoloomError(
-      "corrupt",
-      `The mask ${maskFile} is ${mask.size.join("×")}, but ${file} is ${volume.size.join("×")}. A mask must have its volume's size.`,
-    );
-  const all =
-    volume.data instanceof BigInt64Array
-      ? Float64Array.from(volume.data, Number)
-      : new Float64Array(volume.data);
-  const values = all.filter(
-    (value, i) => Number.isFinite(value) && Number(mask?.data[i] ?? value) !== 0,
-  );
-  if (values.length > 0) return describeVoxels(values, settings);
-  throw new HistoloomError(
-    "corrupt",
-    `${displayNameOf(file)} has no voxel that is not zero${mask ? " in its mask" : ""}.`,
-  );
 }
 
 class PatientReader {
@@ -230,33 +148,31 @@ export function readPatients(
 ): Promise<Reading> {
   const reader = new PatientReader(config, options.skipUnreadable === true);
   const { concurrency } = config.runtime;
-  return withS3(s3OptionsOf(config), () =>
-    withS3(options.s3 ?? {}, async (traffic) => {
-      const rows = select(
-        await mapAll(
-          await readManifest(manifest),
-          concurrency,
-          (row) => reader.withRecord(row),
-          () => options.signal?.throwIfAborted(),
-        ),
-      );
-      const patients = await mapAll(
-        rows,
+  return withStorageOf(config, options.s3, async (traffic) => {
+    const rows = select(
+      await mapAll(
+        await readManifest(manifest),
         concurrency,
-        (row) => reader.withImages(row),
-        (done) => {
-          options.signal?.throwIfAborted();
-          options.onProgress?.(done / rows.length);
-        },
-      );
-      for (const { patient, error } of reader.skipped)
-        options.onWarning?.(`Skipped a file of ${patient}: ${error}`);
-      return {
-        patients,
-        skipped: reader.skipped,
-        bytesRead: traffic.bytes,
-        peakDiskBytes: reader.cache.peakBytes,
-      };
-    }),
-  ).finally(reader.cache.close);
+        (row) => reader.withRecord(row),
+        () => options.signal?.throwIfAborted(),
+      ),
+    );
+    const patients = await mapAll(
+      rows,
+      concurrency,
+      (row) => reader.withImages(row),
+      (done) => {
+        options.signal?.throwIfAborted();
+        options.onProgress?.(done / rows.length);
+      },
+    );
+    for (const { patient, error } of reader.skipped)
+      options.onWarning?.(`Skipped a file of ${patient}: ${error}`);
+    return {
+      patients,
+      skipped: reader.skipped,
+      bytesRead: traffic.bytes,
+      peakDiskBytes: reader.cache.peakBytes,
+    };
+  }).finally(reader.cache.close);
 }

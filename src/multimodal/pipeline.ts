@@ -8,8 +8,9 @@ import { principalComponents } from "../stats/components.ts";
 import { classify, fitLogistic } from "../stats/logistic.ts";
 import { quantilesOf } from "../stats/quartiles.ts";
 import { fitScaling, standardise } from "../stats/scaling.ts";
+import { BLOCKS, type Block } from "./blocks.ts";
 import type { Config, Modality } from "./config.ts";
-import { BLOCKS, type Block, type Patient } from "./patients.ts";
+import type { Patient } from "./patients.ts";
 import type { Predictors } from "./predictors.ts";
 
 const NUMBERS = z.array(z.number()).readonly();

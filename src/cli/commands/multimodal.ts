@@ -1,16 +1,12 @@
 import type { Command } from "commander";
 import { listSome } from "../../core/words.ts";
 import type { ManifestOptions } from "../../multimodal/build-manifest.ts";
-import type {
-  FoldFigures,
-  MultimodalOptions,
-  MultimodalResult,
-} from "../../multimodal/cross-validate.ts";
+import type { MultimodalOptions, MultimodalResult } from "../../multimodal/cross-validate.ts";
+import type { FoldFigures } from "../../multimodal/figures.ts";
 import type { MultimodalPredictOptions } from "../../multimodal/model-file.ts";
-import type { ReadingOptions } from "../../multimodal/patients.ts";
 import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
 import { formatColumns, formatPairs, note, present } from "../output.ts";
-import { withProgress } from "../progress.ts";
+import { watching } from "../watching.ts";
 
 type Flags<Options> = CommonFlags & Options & { readonly output: string };
 
@@ -21,15 +17,6 @@ const TITLES = {
   f1: "F1",
   concordance: "Concordance",
 } as const;
-
-function watching<T>(work: (watchers: ReadingOptions) => Promise<T>): Promise<T> {
-  return withProgress((progress) =>
-    work({
-      onProgress: (share) => progress.update(share),
-      onWarning: (warning) => progress.say(`warning: ${warning}`),
-    }),
-  );
-}
 
 function describe(result: MultimodalResult, folder: string): string {
   const names = (Object.keys(TITLES) as (keyof typeof TITLES)[]).filter((name) =>
