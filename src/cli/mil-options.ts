@@ -2,14 +2,19 @@
 
 import { type Command, Option } from "commander";
 import type { FoldSummary } from "../mil/tables.ts";
-import { numberOption, parseList } from "./options.ts";
+import { numberOption, parseList, withAliases } from "./options.ts";
 import { formatColumns } from "./output.ts";
 
 export function addCohortOptions(command: Command): Command {
   return command
-    .option(
-      "--csv <table>",
-      "with slide_id, the labels, and where they apply case_id and stain_type",
+    .addOption(
+      withAliases(
+        new Option(
+          "--csv <table>",
+          "with slide_id, the labels, and where they apply case_id and stain_type",
+        ),
+        "--labels",
+      ),
     )
     .option("--task <name>", "kidney-mtl is a preset; any other name only names folders")
     .option(
@@ -28,7 +33,9 @@ export function addCohortOptions(command: Command): Command {
 
 export function addFoldOptions(command: Command, usualFolds: string): Command {
   return command
-    .addOption(numberOption("-k, --k <n>", `folds (default: ${usualFolds})`))
+    .addOption(
+      withAliases(numberOption("-k, --k <n>", `how many (default: ${usualFolds})`), "--folds"),
+    )
     .addOption(numberOption("--k-start <fold>", "the first to take"))
     .addOption(numberOption("--k-end <fold>", "the one after the last"))
     .option("--data-root-dir <folder>", "where the features lie")

@@ -25,6 +25,8 @@ export interface MilResult {
   readonly report: string;
   /** Over all patients, each scored by the fold that held them out. */
   readonly tasks: readonly TaskResult[];
+  /** How many maps of attention a study's slides gained in the viewer. */
+  readonly overlays: number;
   readonly warnings: readonly string[];
 }
 
@@ -87,8 +89,7 @@ export async function crossValidateBags(
   for (const warning of describeRareClasses(cohort, k)) onWarning(warning);
 
   return withFeatures(source.root, options, async (store) => {
-    const encoder = source.encoder && { name: source.encoder.name, id: source.encoder.id };
-    const plan = { folder, cohort, store, recipe, encoder, k, splits: new Map(splits.entries()) };
+    const plan = { folder, cohort, store, recipe, source, k, splits: new Map(splits.entries()) };
     const { description, tested } = await trainFolds(plan, { ...options, onWarning }, true);
     const assessments = [...tested.values()].flat();
     const tasks = cohort.tasks.map((task, index) =>
@@ -99,13 +100,13 @@ export async function crossValidateBags(
     );
     await writeAtomically(join(folder, "predictions.csv"), formatRows(rows, description));
     await writeStainAttention(join(folder, "stain_attention"), assessments, description);
-    const patches = await illustrate(cohort, source, store, assessments, onWarning);
+    const { overlays, patches } = await illustrate(cohort, source, store, assessments, onWarning);
     await writeJson(join(folder, "metrics.json"), { tasks, warnings, folds: k, recipe });
     const report = join(folder, "report.html");
     await writeAtomically(
       report,
       await renderMilReport({ description, folds: k, tasks, assessments, patches, warnings }),
     );
-    return { report, tasks, warnings };
+    return { report, tasks, overlays, warnings };
   });
 }

@@ -27,7 +27,9 @@ import {
 import { withFeatures } from "./feature-store.ts";
 import { encodeAttention, encodeFeatures } from "./hdf5-files.ts";
 import { openPredictor } from "./predictor.ts";
+import { checkMadeAlike } from "./provenance.ts";
 import { levelOf } from "./recipe.ts";
+import { provenanceOf, type Source } from "./source.ts";
 import { PARTS, type Part, readSplit } from "./split-files.ts";
 import { formatRows, formatSummary, numberedRowOf, writeStainAttention } from "./tables.ts";
 import type { TrainedFolds, TrainingWatchers } from "./train-folds.ts";
@@ -61,6 +63,7 @@ export interface MilEvalOptions
 /** Writes `<evalDir>/EVAL_<saveExpCode>`. The architecture is read from each checkpoint. */
 export async function evaluateMil(
   options: MilEvalOptions,
+  source?: Source,
 ): Promise<Pick<TrainedFolds, "summary"> & { readonly folder: string }> {
   const {
     modelsExpCode,
@@ -96,6 +99,7 @@ export async function evaluateMil(
         "invalid-argument",
         `${splitFile} has no ${split} slides. Choose another --split.`,
       );
+    checkMadeAlike(recorded ?? {}, provenanceOf(source, slides));
     const bags = bagsOf(cohort, description.level, slides);
     for (const warning of describeMissingStains(cohort, bags)) options.onWarning?.(warning);
 

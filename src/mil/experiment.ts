@@ -10,6 +10,7 @@ import { writeJson } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { type Architecture, architectureOf, withoutModules } from "./architecture.ts";
+import { PROVENANCE } from "./provenance.ts";
 import { presetOf, type Scheme } from "./scheme.ts";
 
 const DESCRIPTION = z.object({
@@ -19,8 +20,7 @@ const DESCRIPTION = z.object({
     .readonly(),
   stains: z.array(z.string()).readonly(),
   level: z.enum(["slide", "patient", "stain"]),
-  /** Known if the features were a study's. */
-  encoder: z.object({ name: z.string(), id: z.string() }).optional(),
+  ...PROVENANCE.shape,
 });
 
 export type Description = Omit<z.infer<typeof DESCRIPTION>, "formatVersion">;
@@ -77,12 +77,6 @@ export function checkFits(
   const wanted = tasks.map((task) => task.classes.length);
   if (classes.join() === wanted.join() && (!fusion || branches === stains.length)) return;
   const message = `${source} has tasks of ${classes.join(", ")} classes and ${branches} encoders, but there are tasks of ${wanted.join(", ")} and ${stains.length} stains. Give its --task, or --label and --stains.`;
-  throw new HistoloomError("invalid-argument", message);
-}
-
-export function checkSameEncoder({ encoder }: Description, given: Description["encoder"]): void {
-  if (!encoder || !given || encoder.id === given.id) return;
-  const message = `The model learned from features of ${encoder.name} (${encoder.id}), and these are of ${given.name} (${given.id}). Run the study with the same encoder.`;
   throw new HistoloomError("invalid-argument", message);
 }
 

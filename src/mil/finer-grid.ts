@@ -8,6 +8,8 @@ import { type EncoderOptions, hasChoice } from "../encoders/options.ts";
 import { embedPatches } from "../encoders/patches.ts";
 import { planPatches } from "../patches/plan.ts";
 import type { Slide } from "../sources/slide.ts";
+import type { Ensemble } from "./experiment.ts";
+import { checkMadeAlike } from "./provenance.ts";
 import { type Grid, type Source, USUAL_SIDE } from "./source.ts";
 
 export interface FinerEncoder {
@@ -33,6 +35,19 @@ export async function openFinerEncoder(
     encoder: await openEncoder({ ...choice, device: options.device, threads: options.threads }),
     patchSize: source.encoder?.patchSize ?? USUAL_SIDE,
   };
+}
+
+export function checkEncoderFits(
+  { encoder: { identity } }: FinerEncoder,
+  ensemble: Ensemble,
+): void {
+  checkMadeAlike(ensemble, new Map([["the overlapping patches", { encoder: identity }]]));
+  const { inputWidth } = ensemble.architecture;
+  if (identity.dimensions !== inputWidth)
+    throw new HistoloomError(
+      "invalid-argument",
+      `${identity.name} gives ${identity.dimensions} numbers for a patch, and the model takes ${inputWidth}. Give the --encoder that made its features.`,
+    );
 }
 
 /** Both lengths are in level-0 pixels. */

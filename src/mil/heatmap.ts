@@ -10,10 +10,16 @@ import type { EncoderChoice } from "../encoders/options.ts";
 import { encodeImage } from "../formats/images.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
+import { fitSlideStain, normalisedView } from "../stain/slides.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
-import { checkSameEncoder } from "./experiment.ts";
-import { embedGrid, type FinerEncoder, openFinerEncoder, planFinerGrid } from "./finer-grid.ts";
+import {
+  checkEncoderFits,
+  embedGrid,
+  type FinerEncoder,
+  openFinerEncoder,
+  planFinerGrid,
+} from "./finer-grid.ts";
 import { encodeAttention } from "./hdf5-files.ts";
 import { overlayOf, rankSharesOf } from "./heat.ts";
 import { checkPictureOptions, type PictureOptions, preparePicture } from "./heatmap-picture.ts";
@@ -109,7 +115,9 @@ async function drawSlide(
       ...whole,
       corners: patchesIn(picture.region, whole, slide).map((i) => whole.corners[i]),
     };
-    scores = await scoresOf(job, await embedGrid(slide, grid, finer, options.signal), branch);
+    const target = known.provenance?.stainTarget ?? ensemble.stainTarget;
+    const seen = target ? await normalisedView(slide, await fitSlideStain(slide, target)) : slide;
+    scores = await scoresOf(job, await embedGrid(seen, grid, finer, options.signal), branch);
   }
   const shown = patchesIn(picture.region, grid, slide);
 
@@ -152,13 +160,7 @@ export async function drawHeatmaps(
   checkSampleOptions(options);
   const finer = overlap > 0 ? await openFinerEncoder(source, options) : undefined;
   return withEnsemble(model, source, options, async (ready) => {
-    checkSameEncoder(ready.ensemble, finer?.encoder.identity);
-    const [given, { inputWidth }] = [finer?.encoder.identity, ready.ensemble.architecture];
-    if (given && given.dimensions !== inputWidth)
-      throw new HistoloomError(
-        "invalid-argument",
-        `${given.name} gives ${given.dimensions} numbers for a patch, and the model takes ${inputWidth}. Give the --encoder that made its features.`,
-      );
+    if (finer) checkEncoderFits(finer, ready.ensemble);
     const branchOf = new Map(
       ready.bags.flatMap(({ branches }) =>
         branches.flatMap((ids, branch) => ids.map((id) => [id, branch] as const)),

@@ -38,16 +38,17 @@ function slidesToPicture(
   );
 }
 
-/** Saves each slide's overlays, and returns the top patches. A slide that cannot be read costs only its pictures. */
+/** Saves each slide's overlays, and returns their number and the top patches. A slide that cannot be read costs only its pictures. */
 export async function illustrate(
   cohort: Cohort,
   source: Source,
   store: FeatureStore,
   assessments: readonly Assessment[],
   warn: (warning: string) => void,
-): Promise<TopPatch[]> {
+): Promise<{ overlays: number; patches: TopPatch[] }> {
   const wanted = slidesToPicture(cohort, assessments);
   const patches: TopPatch[] = [];
+  let overlays = 0;
   for (const [id, scores] of assessments.flatMap(({ attention }) => [...attention])) {
     const known = source.slides.get(id);
     if (known === undefined) continue;
@@ -58,6 +59,7 @@ export async function illustrate(
           column,
           await encodeImage(overlayOf(slide, grid, rankSharesOf(scores[task])), "png"),
         );
+      if (known.saveOverlay) overlays += cohort.tasks.length;
       for (const place of wanted.filter((one) => one.slide === id)) {
         const pixels = await readPatch(
           slide,
@@ -72,5 +74,5 @@ export async function illustrate(
       warn(`${id} has no pictures. ${error.message}`);
     });
   }
-  return patches;
+  return { overlays, patches };
 }

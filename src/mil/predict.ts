@@ -12,10 +12,11 @@ import {
   readCohort,
   UNLABELLED,
 } from "./cohort.ts";
-import { checkSameEncoder, type Ensemble, readEnsemble } from "./experiment.ts";
+import { type Ensemble, readEnsemble } from "./experiment.ts";
 import { type FeatureStore, withFeatures } from "./feature-store.ts";
 import { type Model, openPredictor } from "./predictor.ts";
-import type { Source } from "./source.ts";
+import { checkMadeAlike } from "./provenance.ts";
+import { provenanceOf, type Source } from "./source.ts";
 import { formatRows, namedRowOf, type Row } from "./tables.ts";
 import type { TrainingWatchers } from "./train-folds.ts";
 
@@ -43,7 +44,6 @@ export async function withEnsemble<T>(
   work: (ready: Ready) => Promise<T>,
 ): Promise<T> {
   const ensemble = await readEnsemble(model, options.task);
-  checkSameEncoder(ensemble, source.encoder);
   const predictor = await openPredictor(ensemble.architecture, options);
   return withFeatures(
     source.root,
@@ -59,6 +59,7 @@ export async function withEnsemble<T>(
         ? await readCohort(options, ensemble)
         : { ...ensemble, name: "Without --csv", slides: (await store.list()).map(unlabelled) };
       const bags = bagsOf(cohort, ensemble.level);
+      checkMadeAlike(ensemble, provenanceOf(source, cohort.slides));
       store.width = ensemble.architecture.inputWidth;
       await store.find(cohort.slides.map(({ id }) => id));
       return work({ ensemble, models: ensemble.members.map(predictor.using), store, bags });

@@ -8,14 +8,16 @@ import type { EncoderOptions } from "../encoders/options.ts";
 import { readHdf5 } from "../formats/hdf5-reader.ts";
 import type { Slide } from "../sources/slide.ts";
 import { displayNameOf } from "../storage/locations.ts";
-import type { Description } from "./experiment.ts";
 import type { FeatureStore } from "./feature-store.ts";
+import type { Provenance } from "./provenance.ts";
 
 export interface SourceSlide {
   readonly location: string;
   readonly mpp?: number;
   /** Of its patches, in level-0 pixels. */
   readonly side?: number;
+  /** Of its features. */
+  readonly provenance?: Provenance;
   /** Shows a picture, stretched over the slide, in the viewer. */
   saveOverlay?(name: string, png: Uint8Array): Promise<void>;
 }
@@ -23,7 +25,7 @@ export interface SourceSlide {
 export interface Source {
   readonly root: string;
   readonly slides: ReadonlyMap<string, SourceSlide>;
-  readonly encoder?: Description["encoder"] & {
+  readonly encoder?: Provenance["encoder"] & {
     readonly options: EncoderOptions;
     readonly patchSize: number;
   };
@@ -36,6 +38,19 @@ export interface Grid {
 
 /** Of a patch, in pixels, where nothing records it. */
 export const USUAL_SIDE = 256;
+
+/** By the id of each of these slides. */
+export function provenanceOf(
+  source: Source | undefined,
+  slides: readonly { readonly id: string }[],
+): Map<string, Provenance> {
+  return new Map(
+    slides.map(({ id }) => [
+      id,
+      source?.slides.get(id)?.provenance ?? { encoder: source?.encoder },
+    ]),
+  );
+}
 
 /** Where a slide's `count` patches lie, from the `coords` beside its features. */
 export async function readGrid(

@@ -11,7 +11,9 @@ import { checkpointOf, type Description, summaryNameOf, writeDescription } from 
 import type { FeatureStore, StoreOptions } from "./feature-store.ts";
 import { fitFold } from "./fit.ts";
 import { openPredictor } from "./predictor.ts";
+import { commonProvenance } from "./provenance.ts";
 import { architectureFor, levelOf, type Recipe } from "./recipe.ts";
+import { provenanceOf, type Source } from "./source.ts";
 import { formatSplit, PARTS, type Split } from "./split-files.ts";
 import { type FoldSummary, formatSummary, numberedRowOf } from "./tables.ts";
 
@@ -26,7 +28,7 @@ export interface Plan {
   readonly cohort: Cohort;
   readonly store: FeatureStore;
   readonly recipe: Recipe;
-  readonly encoder?: Description["encoder"];
+  readonly source?: Source;
   /** Those to train, by their numbers, out of `k`. */
   readonly splits: ReadonlyMap<number, Split>;
   readonly k: number;
@@ -66,7 +68,7 @@ export async function trainFolds(
   options: TrainingWatchers,
   explains: boolean,
 ): Promise<TrainedFolds> {
-  const { folder, cohort, store, recipe, encoder, splits, k } = plan;
+  const { folder, cohort, store, recipe, source, splits, k } = plan;
   const { device, threads, signal, onProgress, onWarning } = options;
   const level = levelOf(recipe);
   const used = [
@@ -82,7 +84,8 @@ export async function trainFolds(
     used.map(({ id }) => id),
     () => onProgress?.(0, "checking the features"),
   );
-  const description = { tasks: cohort.tasks, stains: cohort.stains, level, encoder };
+  const provenance = commonProvenance(provenanceOf(source, used));
+  const description = { tasks: cohort.tasks, stains: cohort.stains, level, ...provenance };
   const predictor = await openPredictor(architectureFor(cohort, width, recipe), {
     device,
     threads,

@@ -9,6 +9,7 @@ import { type CohortOptions, readCohort } from "./cohort.ts";
 import { type FoldRange, foldsIn } from "./experiment.ts";
 import { withFeatures } from "./feature-store.ts";
 import { MANTA_RECIPE, type Recipe, settleRecipe } from "./recipe.ts";
+import type { Source } from "./source.ts";
 import { readSplit, type Split } from "./split-files.ts";
 import { splitFolderName } from "./splits.ts";
 import { type TrainedFolds, type TrainingWatchers, trainFolds } from "./train-folds.ts";
@@ -44,6 +45,7 @@ async function findSplits(options: MilTrainOptions): Promise<string> {
 /** Writes `<resultsDir>/<expCode>_s<seed>`. A training that it holds is resumed. */
 export async function trainMil(
   options: MilTrainOptions,
+  source?: Source,
 ): Promise<Pick<TrainedFolds, "summary"> & { readonly folder: string }> {
   const { expCode, resultsDir = "results", k = 10, task, dataRootDir } = options;
   if (expCode === undefined)
@@ -59,7 +61,7 @@ export async function trainMil(
     for (const fold of foldsIn(options, k))
       splits.set(fold, await readSplit(joinLocation(splitDir, `splits_${fold}.csv`), cohort));
     const { summary } = await trainFolds(
-      { folder, cohort, store, recipe, splits, k },
+      { folder, cohort, store, recipe, source, splits, k },
       options,
       false,
     );

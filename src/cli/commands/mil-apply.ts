@@ -136,7 +136,11 @@ export function addMilHeatmap(mil: Command): void {
     .option("--no-use-ref-scores", "rank it among itself")
     .addOption(numberOption("--vis-level <n>", "(default: -1, a downsample of up to 32)"))
     .addOption(numberOption("--custom-downsample <n>", "reduce it further"))
-    .option("--region <x1,x2,y1,y2>", "in level-0 pixels", parseNumbers)
+    .option(
+      "--region <x1,x2,y1,y2>",
+      "its left, right, top and bottom, as CLAM has them, in level-0 pixels",
+      parseNumbers,
+    )
     .option("--binarize", "colour only what reaches --binary-thresh")
     .addOption(numberOption("--binary-thresh <share>", "(default: 0.5)"))
     .option("--blur", "smooth over a patch's width")

@@ -6,8 +6,8 @@ import type { SplitOptions } from "../../mil/splits.ts";
 import type { MilTrainOptions } from "../../mil/train.ts";
 import { addDeviceOptions } from "../encoder-options.ts";
 import { addCohortOptions, addFoldOptions, addIdleOptions, formatFolds } from "../mil-options.ts";
-import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
-import { formatColumns, note, present } from "../output.ts";
+import { type CommonFlags, defineCommand, numberOption, withAliases } from "../options.ts";
+import { formatColumns, formatPairs, note, present } from "../output.ts";
 import { watching } from "../watching.ts";
 
 interface Flags extends CommonFlags, MilTrainOptions {
@@ -17,7 +17,7 @@ interface Flags extends CommonFlags, MilTrainOptions {
   readonly subtyping?: boolean;
 }
 
-function describe({ tasks, report }: MilResult): string {
+function describe({ tasks, report, overlays }: MilResult, study: string): string {
   const rows = tasks.map(({ column, cases, auc, intervals, accuracy, balancedAccuracy }) => {
     return [
       column,
@@ -28,7 +28,12 @@ function describe({ tasks, report }: MilResult): string {
       balancedAccuracy,
     ];
   });
-  return `${formatColumns([["Task", "Cases", "AUC", "95% interval", "Accuracy", "Balanced"], ...rows])}\n\nReport in ${report}`;
+  const table = formatColumns([
+    ["Task", "Cases", "AUC", "95% interval", "Accuracy", "Balanced"],
+    ...rows,
+  ]);
+  const view = overlays > 0 ? [["View", `histoloom serve ${study}`] as const] : [];
+  return `${table}\n\n${formatPairs([["Report", report], ...view])}`;
 }
 
 async function train(study: string | undefined, flags: Flags): Promise<void> {
@@ -51,7 +56,7 @@ async function train(study: string | undefined, flags: Flags): Promise<void> {
   const result = await watching((watchers) =>
     crossValidateMil(study, output, { ...flags, ...watchers }),
   );
-  present(flags, result, describe(result));
+  present(flags, result, describe(result, study));
 }
 
 export function addMilTrain(mil: Command): void {
@@ -61,39 +66,53 @@ export function addMilTrain(mil: Command): void {
     "cross-validate a study; or without one, train on splits as MANTA does",
     "mil train study --csv labels.csv -o model",
   )
-    .argument(
-      "[study]",
-      "or a folder of features. Where two defaults are given, the first is with it",
-    )
+    .argument("[study]", "or a folder of features")
     .option("-o, --output <folder>", "for the models and the report; a training there is resumed")
     .option("--slides <folder>", "for the report's pictures, if the features are no study's");
-  addFoldOptions(addCohortOptions(command), "5; 10")
+  addFoldOptions(addCohortOptions(command), "5; without a study, 10")
     .option("--exp-code <name>", "without a study: names the results")
     .option("--split-dir <folder>", "without a study (default: splits/<task>_<100 × label-frac>)")
     .addOption(numberOption("--label-frac <share>", "(default: 1)"))
     .optionsGroup("Model:")
-    .option("--stain-level", "give each stain its own encoder (default: if there are several; no)")
+    .option(
+      "--stain-level",
+      "give each stain its own encoder (default: if there are several; without a study, no)",
+    )
     .option("--no-stain-level", "share one encoder")
     .addOption(
-      new Option("--fusion <kind>", "of the stains (default: hierarchical_t; tensor)").choices(
-        FUSIONS,
+      new Option(
+        "--fusion <kind>",
+        "of the stains (default: hierarchical_t; without a study, tensor)",
+      ).choices(FUSIONS),
+    )
+    .addOption(
+      new Option("--model-size <size>", "(default: tiny; without a study, small)").choices(
+        Object.keys(MODEL_SIZES),
       ),
     )
-    .addOption(
-      new Option("--model-size <size>", "(default: tiny; small)").choices(Object.keys(MODEL_SIZES)),
+    .option(
+      "--drop-out",
+      "drop a quarter of the units in training (default: yes; without a study, no)",
     )
-    .option("--drop-out", "(default: yes; no)")
-    .option("--no-drop-out")
+    .option("--no-drop-out", "keep them all")
     .option("--no-gate", "attention without its sigmoid gate")
-    .option("--standardise", "each feature, over the training patches (default: yes; no)")
-    .option("--no-standardise")
+    .option(
+      "--standardise",
+      "each feature, over the training patches (default: yes; without a study, no)",
+    )
+    .option("--no-standardise", "take the features as they are")
     .optionsGroup("Training:")
-    .addOption(numberOption("--max-epochs <n>", "(default: 20; 200)"))
-    .addOption(numberOption("--lr <rate>", "(default: 0.0005; 0.0001)"))
-    .addOption(numberOption("--reg <penalty>", "(default: 0.0001; 0.00001)"))
+    .addOption(numberOption("--max-epochs <n>", "(default: 20; without a study, 200)"))
+    .addOption(
+      withAliases(
+        numberOption("--lr <rate>", "(default: 0.0005; without a study, 0.0001)"),
+        "--learning-rate",
+      ),
+    )
+    .addOption(numberOption("--reg <penalty>", "(default: 0.0001; without a study, 0.00001)"))
     .addOption(new Option("--opt <kind>", "(default: adam)").choices(["adam", "sgd"]))
     .addOption(
-      new Option("--schedule <kind>", "(default: cosine; constant)").choices([
+      new Option("--schedule <kind>", "(default: cosine; without a study, constant)").choices([
         "constant",
         "cosine",
       ]),

@@ -41,6 +41,11 @@ export function addNucleiSegment(nuclei: Command): void {
   )
     .argument("<images...>", "files, folders or addresses")
     .requiredOption("-o, --output <folder>", "for <stem>.labels.png")
-    .addOption(numberOption("--mpp <µm>", "microns per pixel (default: what each file records)"));
+    .addOption(
+      numberOption(
+        "--mpp <µm>",
+        "microns per pixel, whatever a file records (default: what each does)",
+      ),
+    );
   addSegmenterOptions(command).action(segment);
 }
