@@ -1,18 +1,27 @@
 // A page of a folder's items, as its configuration shapes it for one person.
 
 import { messageOf } from "../core/errors.ts";
-import { cohortTotals } from "../study/figures.ts";
+import { cohortTotals, formatVerdicts } from "../study/figures.ts";
 import type { SlideRow } from "../study/table.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { cellOf, isSortable, parseSort } from "./columns.ts";
 import { conditionsOf } from "./conditions.ts";
 import { resolveConfig } from "./config.ts";
+import { enteredKeysIn } from "./entered-keys.ts";
 import { type Folder, rightTo, treeOf } from "./folders.ts";
 import { collapse, fieldsOf } from "./grouping.ts";
 import type { Selection, Snapshot } from "./item-index.ts";
 import { detailsOf, type ItemDetails, readItem, readRows } from "./items.ts";
 import { type Field, MAX_SORT_KEYS, readListConfig, type SortKey } from "./list-schema.ts";
-import { allListsOf, chooseList, type ItemList, type ListChoice, namedListsOf } from "./lists.ts";
+import {
+  allListsOf,
+  chooseList,
+  type ItemList,
+  type ListChoice,
+  namedListsOf,
+  showsEnteredKeys,
+  withKeys,
+} from "./lists.ts";
 import { Matcher } from "./patterns.ts";
 import type { Person } from "./people.ts";
 import { overlay, textOf } from "./values.ts";
@@ -58,7 +67,7 @@ export interface ListPage extends ListView {
   readonly totals?: readonly (readonly [label: string, value: string])[];
 }
 
-const TOTALLED = ["status", "tissue_mm2", "patches", "nuclei"].map(
+const TOTALLED = ["status", "verdict", "tissue_mm2", "patches", "nuclei"].map(
   (key): Field => ({ type: "metadata", value: `results.${key}` }),
 );
 
@@ -74,15 +83,24 @@ async function interpret(
     person,
     settings: catalogue.settings.read(),
     hasResults: catalogue.study !== undefined,
+    hasEdits: catalogue.db.value("SELECT 1 FROM edits LIMIT 1") !== undefined,
     servesStudy: catalogue.scanner.servesStudy,
   };
-  const list = chooseList(lists, query, context);
+  const chosen = chooseList(lists, query, context);
   const asked = parseSort(query.sort ?? "").slice(0, MAX_SORT_KEYS);
-  const sort = asked.length > 0 ? asked : (list.defaultSort ?? []);
-  const isFlat = query.flatten ?? String(list.layout?.flatten ?? false) !== "false";
+  const sort = asked.length > 0 ? asked : (chosen.defaultSort ?? []);
+  const isFlat = query.flatten ?? String(chosen.layout?.flatten ?? false) !== "false";
   const readable = (isFlat ? treeOf(folder) : [folder]).filter((one) => rightTo(one, person));
-  const groupKeys = allListsOf(lists).flatMap(({ group }) => group?.keys ?? []);
-  const conditions = conditionsOf(query.filter ?? "", list.columns, groupKeys);
+  const folders = new Set(readable.map(({ id }) => id));
+  // A file that names a list's columns thereby says what can be searched in it.
+  const isConfigured = allListsOf(lists).some(({ columns }) => columns === chosen.columns);
+  const needsKeys = showsEnteredKeys(chosen) || (!isConfigured && query.filter?.includes(":"));
+  const keys = needsKeys ? await enteredKeysIn(catalogue.index, folders, lists.itemMetadata) : [];
+  const list = showsEnteredKeys(chosen) ? withKeys(chosen, keys) : chosen;
+  const conditions = conditionsOf(query.filter ?? "", list.columns, [
+    ...allListsOf(lists).flatMap(({ group }) => group?.keys ?? []),
+    ...keys.map(({ value }) => value),
+  ]);
   const ignored = flaws
     .slice(0, 5)
     .map(
@@ -91,7 +109,7 @@ async function interpret(
   const namedLists = [...namedListsOf(lists, context).keys()];
   return [
     { list, namedLists, sort, isFlat, problems: [...problems, ...ignored] },
-    { folders: new Set(readable.map(({ id }) => id)), conditions, sort },
+    { folders, conditions, sort },
     [...sort, ...conditions.flatMap(({ tests }) => tests.map(({ field }) => field))],
   ];
 }
@@ -118,12 +136,13 @@ function hideCells(items: readonly ListedItem[], { columns }: ItemList): string[
 function totalsOf(snapshot: Snapshot, rows: Int32Array): ListPage["totals"] {
   const fields = TOTALLED.map((field) => snapshot.field(field));
   const results = Array.from(rows, (row) => {
-    const [status, tissue_mm2, patches, nuclei] = fields.map(
+    const [status, verdict, tissue_mm2, patches, nuclei] = fields.map(
       (own) => own.values[own.codes[row]] ?? null,
     );
-    return { status, tissue_mm2, patches, nuclei } as SlideRow;
+    return { status, verdict, tissue_mm2, patches, nuclei } as SlideRow;
   });
-  return cohortTotals(results.filter(({ status }) => status !== null));
+  const measured = results.filter(({ status }) => status !== null);
+  return [...cohortTotals(measured), ["Verdicts", formatVerdicts(measured)]];
 }
 
 export async function browse(

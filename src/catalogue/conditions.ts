@@ -43,16 +43,16 @@ function conditionOf(
   return { isNegated, tests };
 }
 
-/** @param groupKeys Of any list. A term may name them, as a drill-down does, though they are not shown. */
+/** @param unshown Keys that a term may name though no column has them, as a drill-down does. */
 export function conditionsOf(
   filter: string,
   columns: readonly ListColumn[],
-  groupKeys: readonly string[],
+  unshown: readonly string[],
 ): Condition[] {
   const terms = parseFilter(filter);
   if (sum(terms.map(({ phrases }) => phrases.length)) > MAX_PHRASES)
     throw new HistoloomError("too-large", `A filter may have up to ${MAX_PHRASES} values.`);
-  const keys = [...new Set(groupKeys)].map(
+  const keys = [...new Set(unshown)].map(
     (value): ListColumn => ({ type: value === "_id" ? "record" : "metadata", value }),
   );
   return terms.map((term) => conditionOf(term, columns.filter(isSortable), keys));

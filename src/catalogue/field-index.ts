@@ -4,12 +4,15 @@ import type { Database } from "./database.ts";
 import { numberTestOf, type Phrase } from "./filter.ts";
 import type { Field } from "./list-schema.ts";
 import { Ranking } from "./ranking.ts";
-import { ownValue, textOf } from "./values.ts";
+import { leavesOf, type Mapping, ownValue, textOf } from "./values.ts";
 
 type Cell = string | number | undefined;
 
 /** The code of a missing value. */
 export const MISSING = 0;
+
+/** Its value is the JSON list of the keys that people have given an item. */
+export const ENTERED_KEYS: Field = { type: "record", value: "enteredKeys" };
 
 const ROWS_AT_ONCE = 2000;
 
@@ -24,19 +27,27 @@ const RECORD_FIELDS: Readonly<Record<string, string>> = {
   description: "description",
 };
 
-/** SQL for as much of a field as SQLite can reach, and the keys that are left to follow. */
-function sourceOf({ type, value }: Field): { sql: string; path: string; rest: string[] } {
-  if (type === "record")
-    return { sql: String(ownValue(RECORD_FIELDS, value) ?? "NULL"), path: "", rest: [] };
+/** SQL for as much of a field as SQLite can reach, and what is left to do. */
+interface Source {
+  readonly sql: string;
+  readonly path?: string;
+  finish?(value: unknown): unknown;
+}
+
+function sourceOf({ type, value }: Field): Source {
+  if (type === "record" && value === ENTERED_KEYS.value)
+    return { sql: "json(meta)", finish: (meta) => leavesOf(meta as Mapping).map(([key]) => key) };
+  if (type === "record") return { sql: String(ownValue(RECORD_FIELDS, value) ?? "NULL") };
   const keys = value.split(".");
   const firstHard = keys.findIndex(
     (key, i) => /["\\\p{C}]|^$/u.test(key) || (i > 0 && /^(\d+|length)$/.test(key)),
   );
   const easy = firstHard < 0 ? keys : keys.slice(0, firstHard);
+  const rest = keys.slice(easy.length);
   return {
     sql: "json(coalesce(meta -> ?2, results -> ?2, header -> ?2))",
     path: `$${easy.map((key) => `."${key}"`).join("")}`,
-    rest: keys.slice(easy.length),
+    finish: (found) => rest.reduce(ownValue, found),
   };
 }
 
@@ -48,7 +59,7 @@ export class FieldIndex {
   /** The last change to the table that it has taken in, and the last that altered it. */
   seen: number = 0;
   version: number = 0;
-  readonly #source: ReturnType<typeof sourceOf>;
+  readonly #source: Source;
   readonly #codeOf = new Map<Cell, number>([[undefined, MISSING]]);
   /** By code: in lower case, and empty for what is no text. */
   readonly #texts: string[] = [""];
@@ -73,7 +84,7 @@ export class FieldIndex {
 
   /** Takes in some of the rows that have changed: at first, that is all of them. */
   advance(db: Database, rowCount: number): void {
-    const { sql, path, rest } = this.#source;
+    const { sql, path = "", finish } = this.#source;
     // As one text, which crosses from SQLite several times faster than rows do.
     const text = db.value<string>(
       `SELECT json_group_array(json_array(row, changed, ${sql})), ?2 FROM items WHERE row IN
@@ -90,7 +101,7 @@ export class FieldIndex {
       this.codes = codes;
     }
     for (const [row, changed, value] of rows) {
-      const code = this.#encode(rest.reduce(ownValue, value));
+      const code = this.#encode(finish ? finish(value) : value);
       if (this.codes[row] !== code) this.version++;
       this.codes[row] = code;
       this.seen = Math.max(this.seen, changed);

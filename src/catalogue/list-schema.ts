@@ -4,7 +4,7 @@
 import { z } from "zod";
 import { isMapping, isNumeral, type Mapping, ownValue } from "./values.ts";
 
-const MAX_COLUMNS = 48;
+export const MAX_COLUMNS = 48;
 export const MAX_SORT_KEYS = 8;
 
 const SCALAR = z.union([z.string(), z.number(), z.boolean()]);

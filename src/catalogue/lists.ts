@@ -1,7 +1,14 @@
 // Which list a folder shows, and what it looks like where the configuration is silent.
 
 import { ARTEFACTS, LAYERS } from "../study/results.ts";
-import type { ListColumn, ListConfig, ListShape, SortKey } from "./list-schema.ts";
+import type { EnteredKey } from "./entered-keys.ts";
+import {
+  type ListColumn,
+  type ListConfig,
+  type ListShape,
+  MAX_COLUMNS,
+  type SortKey,
+} from "./list-schema.ts";
 import type { Person } from "./people.ts";
 import { extraImagesFor, type SiteSettings } from "./settings.ts";
 
@@ -15,6 +22,7 @@ export interface ListContext {
   readonly person: Person;
   readonly settings: SiteSettings;
   readonly hasResults: boolean;
+  readonly hasEdits: boolean;
   readonly servesStudy: boolean;
 }
 
@@ -37,6 +45,8 @@ function result(key: string, title: string, format: ListColumn["format"]): ListC
 const STATUS = result("status", "Status", "category");
 const VERDICT = result("verdict", "Verdict", "category");
 
+const SMALL_PICTURE: ListColumn = { type: "image", value: "thumbnail", width: 96, height: 60 };
+
 /** Offered wherever there are results. */
 const STUDY_LISTS: Readonly<Record<string, ListShape>> = {
   cards: {
@@ -47,7 +57,7 @@ const STUDY_LISTS: Readonly<Record<string, ListShape>> = {
   results: {
     layout: { flatten: true },
     columns: [
-      { type: "image", value: "thumbnail", width: 96, height: 60 },
+      SMALL_PICTURE,
       record("name"),
       STATUS,
       VERDICT,
@@ -60,6 +70,21 @@ const STUDY_LISTS: Readonly<Record<string, ListShape>> = {
     defaultSort: WORST_FIRST,
   },
 };
+
+/** Offered once anyone has entered metadata. `withKeys` gives it its other columns. */
+const METADATA_LIST: ListShape = {
+  layout: { flatten: true },
+  columns: [SMALL_PICTURE, record("name")],
+};
+
+export function showsEnteredKeys({ columns }: ItemList): boolean {
+  return columns === METADATA_LIST.columns;
+}
+
+export function withKeys(list: ItemList, keys: readonly EnteredKey[]): ItemList {
+  const added = keys.map((key): ListColumn => ({ type: "metadata", ...key }));
+  return { ...list, columns: [...list.columns, ...added].slice(0, MAX_COLUMNS) };
+}
 
 function usualColumns(
   { person, settings, hasResults }: ListContext,
@@ -78,9 +103,15 @@ function usualColumns(
 
 export function namedListsOf(
   config: ListConfig,
-  { hasResults }: ListContext,
+  { hasResults, hasEdits }: ListContext,
 ): Map<string, ListShape> {
-  return new Map(Object.entries({ ...(hasResults && STUDY_LISTS), ...config.namedItemLists }));
+  return new Map(
+    Object.entries({
+      ...(hasResults && STUDY_LISTS),
+      ...(hasEdits && { metadata: METADATA_LIST }),
+      ...config.namedItemLists,
+    }),
+  );
 }
 
 export function chooseList(config: ListConfig, choice: ListChoice, context: ListContext): ItemList {

@@ -12,6 +12,7 @@ import { parse } from "csv-parse/sync";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { readAnnotationFile } from "../../src/annotations/files.ts";
 import { Catalogue } from "../../src/catalogue/catalogue.ts";
+import { headingOf } from "../../src/catalogue/columns.ts";
 import { idOf } from "../../src/catalogue/ids.ts";
 import {
   backUpCatalogue,
@@ -25,7 +26,15 @@ import { findPairs } from "../../src/segment/pairs.ts";
 import { FORMAT_VERSION, UNFINISHED } from "../../src/study/results.ts";
 import { SlideFolder } from "../../src/study/slide-folder.ts";
 import { describeFiles, readCsv, temporaryFolder } from "../support/files.ts";
-import { CONFIG, openCatalogue, openLab, tinySvs, writeTree } from "../support/lab.ts";
+import {
+  addUser,
+  CONFIG,
+  clientOf,
+  openCatalogue,
+  openLab,
+  tinySvs,
+  writeTree,
+} from "../support/lab.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { CLI, histoloom, start } from "../support/programs.ts";
 
@@ -478,6 +487,28 @@ describe("tables", () => {
     expect(
       (await (await openLab(temp("tables"), {}, { data })).get(item("007.svs", "/metadata"))).typed,
     ).toEqual(typed);
+  });
+
+  test("what was entered has a list of its own, and can be filtered by name in the usual one", async () => {
+    const rules = "itemMetadata: [{value: b, title: Bee}, {value: secret, hidden: true}]";
+    const { call, list, names, app, catalogue } = await openLab(temp("entered"), {
+      ...FILES,
+      [CONFIG]: rules,
+      [`b/${CONFIG}`]: "itemList: {columns: [{type: record, value: name}]}",
+    });
+    expect((await list()).namedLists).toEqual([]);
+    await call("PUT", item("007.svs", "/metadata"), { Site: "colon", b: 1, secret: 2 });
+    await call("PUT", item("b/x.svs", "/metadata"), { Site: "lung", a: { dose: 3 } });
+    const headings = async (listOf) =>
+      (await listOf(".", { namedList: "metadata" })).list.columns.map(headingOf);
+    expect(await headings(list)).toEqual(["Thumbnail", "Name", "Bee", "Site", "A.dose"]);
+    expect(await names(".", { filter: "site:colon" })).toEqual(["007.svs"]);
+    expect(await names(".", { filter: "a.dose:3", flatten: true })).toEqual(["x.svs"]);
+    expect(await names("b", { filter: "site:lung" })).toEqual([]);
+
+    const reader = clientOf(app, addUser(catalogue, "reader"));
+    catalogue.accounts.grant(idOf("b"), {});
+    expect(await headings(reader.list)).toEqual(["Thumbnail", "Name", "Bee", "Site"]);
   });
 
   test("a bad row is named, and nothing is imported", async () => {
