@@ -295,9 +295,36 @@ describeWith(["chromium", "../shared"], "the workbench in Chromium", () => {
       encoder: null,
     });
     expect((await clientOf(app).call("GET", "/slides.csv")).body).toContain("chosen,done");
+
+    await press("Run…");
+    await page.getByRole("checkbox", { name: "chosen.tif" }).check();
+    await page.getByLabel("Nuclei").selectOption("model");
+    await press("Run 1 slide");
+    await press("Stop");
+    await expectTexts(".run-card strong").toEqual(expect.arrayContaining(["Run stopped"]));
+    await expect.poll(async () => (await admin.get("run")).runs[0].state).toBe("stopped");
   });
 
-  test("an administrator adds a user and shuts a folder, and that user logs in", async () => {
+  test("an imported table shows at once", async () => {
+    await openAs("admin", folder("runs"));
+    await press("Import");
+    const buffer = Buffer.from("slide_id;site\nleft;colon\nnone;lung\n");
+    await page.getByLabel("Table").setInputFiles({ name: "a.csv", mimeType: "text/csv", buffer });
+    await page.getByRole("dialog").getByRole("button", { name: "Import" }).click();
+    await expectTexts("dialog .notice").toEqual([expect.stringContaining("No item matches none")]);
+    await press("Close");
+    await expectTexts("tbody tr").toEqual(["chosen.tif", "left.svs colon"]);
+  });
+
+  test("the server's INI file is replaced once that is confirmed", async () => {
+    await openAs("admin", "#/settings");
+    await page.evaluate(() => Object.assign(window, { confirm: () => true }));
+    await page.getByLabel("server.ini").fill("[histoloom]\nopen_slides = 7");
+    await press("Replace and apply");
+    await expect.poll(() => app.catalogue.limits.open_slides, PATIENCE).toBe(7);
+  });
+
+  test("an administrator adds a user and shuts a folder, and that user logs in and keeps an account", async () => {
     await openAs("admin", "#/settings");
     await press("Add a user");
     for (const [label, text] of [
@@ -320,5 +347,24 @@ describeWith(["chromium", "../shared"], "the workbench in Chromium", () => {
     await page.getByRole("link", { name: "editing" }).click();
     await expectTexts("tbody tr:last-child").toEqual([expect.stringMatching(/^x /)]);
     expect(await page.locator("tbody input").count()).toBe(0);
+
+    await go("#/account");
+    await page.getByLabel("Present password").fill("correct horse");
+    await page.getByLabel("New password").fill("battery staple");
+    for (const [again, answer] of [
+      ["battery stable", "differ"],
+      ["battery staple", "is changed"],
+    ]) {
+      await page.getByLabel("Once more").fill(again);
+      await press("Change password");
+      await expectTexts(".notice").toEqual([expect.stringContaining(answer)]);
+    }
+    await page.getByLabel("What it is for").fill("script");
+    await press("Make a token");
+    const script = clientOf(app, await page.locator("output code").innerText());
+    expect(await script.get("user/me")).toMatchObject({ login: "new" });
+    await press("Revoke");
+    await expectTexts("output code").toEqual([]);
+    expect((await script.call("GET", "item")).status).toBe(401);
   });
 });

@@ -11,18 +11,26 @@ import { formatMoment } from "../lists/wording.ts";
 
 const TOKENS = "api/v1/token";
 
+type NewToken = Token & { readonly secret: string };
+
 function Tokens(): VNode {
   const { value: tokens = [], reload } = useJson<Token[]>(TOKENS);
-  const [secret, setSecret] = useState<string>();
+  const [made, setMade] = useState<NewToken>();
   const revoking = useAction();
   async function create({ name, days, isReadOnly }: Fields, form: HTMLFormElement): Promise<void> {
     const wish = { name, days: days ? Number(days) : undefined, isReadOnly: Boolean(isReadOnly) };
-    setSecret((await send<{ secret: string }>("POST", TOKENS, wish)).secret);
+    setMade(await send<NewToken>("POST", TOKENS, wish));
     form.reset();
+    reload();
+  }
+  async function revoke(id: string): Promise<void> {
+    await send("DELETE", `${TOKENS}/${id}`);
+    if (made?.id === id) setMade(undefined);
     reload();
   }
   return (
     <section class="sheet">
+      {" "}
       <h2>API tokens</h2>
       <p class="hint">
         A script acts with your rights if it sends <code>Authorization: Bearer</code> and a token.
@@ -39,9 +47,7 @@ function Tokens(): VNode {
                   <button
                     type="button"
                     class="text-button"
-                    onClick={() =>
-                      revoking.perform(() => send("DELETE", `${TOKENS}/${id}`).then(reload))
-                    }
+                    onClick={() => revoking.perform(() => revoke(id))}
                   >
                     Revoke
                   </button>
@@ -52,9 +58,9 @@ function Tokens(): VNode {
         </table>
       )}
       <Outcome action={revoking} />
-      {secret && (
+      {made && (
         <output class="notice good">
-          Copy it now, as it is not shown again: <code>{secret}</code>
+          Copy it now, as it is not shown again: <code>{made.secret}</code>
         </output>
       )}
       <Form button="Make a token" onSubmit={create}>
@@ -72,7 +78,11 @@ function Tokens(): VNode {
   );
 }
 
-async function changePassword(fields: Fields, form: HTMLFormElement): Promise<string> {
+async function changePassword(
+  { again, ...fields }: Fields,
+  form: HTMLFormElement,
+): Promise<string> {
+  if (again !== fields.new) throw new Error("The two new passwords differ. Try again.");
   await send("PUT", "api/v1/user/password", fields);
   form.reset();
   return "The password is changed, and your other sessions are ended.";
@@ -100,7 +110,10 @@ export function AccountPage({ person: { login, groups, isAdmin } }: { person: Pe
                 autocomplete="new-password"
                 minLength={8}
                 required
-              />
+              />{" "}
+            </Labelled>
+            <Labelled text="Once more">
+              <input type="password" name="again" autocomplete="new-password" required />
             </Labelled>
           </div>
         </Form>

@@ -10,7 +10,7 @@ import { Dialog, Form, Labelled, Outcome } from "../forms.tsx";
 import { announce, ITEMS_CHANGED, useAction } from "../hooks.ts";
 import { queryOf } from "../routes.ts";
 import { RunDialog } from "../runs/run-dialog.tsx";
-import { type ListPlace, listUrl } from "./links.ts";
+import { type ListPlace, listLinkOf, listUrl } from "./links.ts";
 
 function ImportDialog({ folder, onClose }: { folder: OpenFolder; onClose(): void }): VNode {
   async function upload({ key }: Record<string, string>, form: HTMLFormElement): Promise<string> {
@@ -22,6 +22,9 @@ function ImportDialog({ folder, onClose }: { folder: OpenFolder; onClose(): void
       table,
     );
     announce(ITEMS_CHANGED);
+    // The usual list has no columns for what was just imported.
+    if (changed + unchanged > 0)
+      location.assign(listLinkOf({ folderId: folder._id, namedList: "metadata" }));
     const news = [`Items changed: ${changed}. Already so: ${unchanged}.`, ...warnings].join(" ");
     if (unmatched.length > 0) throw new Error(`${news} No item matches ${listSome(unmatched)}.`);
     return news;

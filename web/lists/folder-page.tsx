@@ -89,7 +89,7 @@ export function FolderPage({ place, workspace }: Props): VNode | null {
           onChange={(filter) => location.replace(linkWith({ filter }))}
         />
         <span class="hint item-count">{page && countOf(page)}</span>
-        {page && (folder.folderCount > 0 || page.isFlat) && (
+        {page && folder.folderCount > 0 && (
           <Check isOn={page.isFlat} onChange={(flatten) => change({ flatten })}>
             Flatten
           </Check>

@@ -3,6 +3,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ListPage } from "../../src/catalogue/browse.ts";
+import { counted } from "../../src/core/words.ts";
 import type { FolderName, OpenFolder } from "../../src/server/folder-routes.ts";
 import { formatCount } from "../../src/study/figures.ts";
 import { useJson } from "../api.ts";
@@ -119,7 +120,7 @@ export function withTerm(filter: string | undefined, term: string): string {
 }
 
 export function countOf({ total, list }: ListPage): string {
-  return `${formatCount(total)} ${list.group?.keys.length ? "group" : "item"}${total === 1 ? "" : "s"}`;
+  return counted(total, list.group?.keys.length ? "group" : "item");
 }
 
 export function Pages({

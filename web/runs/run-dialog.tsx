@@ -3,6 +3,7 @@ import { useState } from "preact/hooks";
 import type { ListedItem } from "../../src/catalogue/browse.ts";
 import type { Item } from "../../src/catalogue/items.ts";
 import type { RunChoices } from "../../src/catalogue/runs.ts";
+import { counted } from "../../src/core/words.ts";
 import type { RunOverview, RunRequest } from "../../src/server/run-routes.ts";
 import { send, useJson } from "../api.ts";
 import { Check, Dialog, type Fields, Form, Labelled, Select } from "../forms.tsx";
@@ -72,9 +73,7 @@ export function RunDialog({ place: shown, item, onClose }: Props): VNode | null 
         }
       />
     );
-  const count = takesAll
-    ? "all these slides"
-    : `${chosen.length} slide${chosen.length === 1 ? "" : "s"}`;
+  const count = takesAll ? "all these slides" : counted(chosen.length, "slide");
   return (
     <Dialog title={item ? `Run ${item.name}` : "Start a run"} isWide={!item} onClose={onClose}>
       <Form button={`Run ${count}`} isDisabled={!takesAll && chosen.length === 0} onSubmit={start}>

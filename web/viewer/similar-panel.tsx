@@ -4,6 +4,7 @@ import type { Item } from "../../src/catalogue/items.ts";
 import type { Rect } from "../../src/core/geometry.ts";
 import type { SimilarItem } from "../../src/server/search-routes.ts";
 import { itemUrl, useJson } from "../api.ts";
+import { Check } from "../forms.tsx";
 import { linkTo } from "../routes.ts";
 import { CloseButton } from "./parts.tsx";
 
@@ -74,10 +75,9 @@ export function SimilarPanel({
         <img class="query" src={pictureUrl(item._id, region)} alt="What was searched with" />
       </a>
       {region && (
-        <label>
-          <input type="checkbox" checked={othersOnly} onChange={() => setOthersOnly(!othersOnly)} />{" "}
+        <Check isOn={othersOnly} onChange={setOthersOnly}>
           Other slides only
-        </label>
+        </Check>
       )}
       <Hits url={itemUrl(item, `similar${query}`)} arePatches={region !== undefined} />
     </aside>

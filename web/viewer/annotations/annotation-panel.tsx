@@ -1,5 +1,6 @@
 import type { TargetedSubmitEvent, VNode } from "preact";
 import { useRef } from "preact/hooks";
+import { counted } from "../../../src/core/words.ts";
 import type { ImportedShapes } from "../../../src/server/annotation-file-routes.ts";
 import type { OpenItem } from "../../../src/server/item-routes.ts";
 import { formatCount } from "../../../src/study/figures.ts";
@@ -91,7 +92,7 @@ function Exchange({ item, annotating: { store, canDraw, onShow } }: Props): VNod
     const { features, notes } = await send<ImportedShapes>("POST", url, file);
     store.put(features as readonly Shape[]);
     onShow(true);
-    const count = `${formatCount(features.length)} shape${features.length === 1 ? "" : "s"}`;
+    const count = counted(features.length, "shape");
     const news = [`Read ${count} from ${file.name}.`, ...notes].join(" ");
     if (notes.length > 0) throw new Error(news);
     return news;
