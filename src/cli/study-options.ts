@@ -9,7 +9,8 @@ export function queueOption(description: string): Option {
 }
 
 export function describeSlideRow(row: SlideRow): string {
-  const figures = `${formatArea(row.tissue_mm2)}, blur ${formatShare(row.blur)}, ${formatCount(row.nuclei)} nuclei`;
+  const nuclei = row.nuclei === null ? "" : `, ${formatCount(row.nuclei)} nuclei`;
+  const figures = `${formatArea(row.tissue_mm2)}, blur ${formatShare(row.blur)}${nuclei}`;
   const line = `${row.status.padEnd(7)}${row.slide_id}: ${row.error ?? figures}`;
   const verdict = row.status === "done" && row.reasons && `Verdict: ${row.verdict}. ${row.reasons}`;
   return [line, verdict, row.warnings].filter(Boolean).join("\n       ");

@@ -18,6 +18,30 @@ export interface Registration {
   readonly entries: readonly SlideEntry[];
   /** Those of earlier runs that stay. */
   readonly earlier: readonly SlideEntry[];
+  /** Says how the settings differ from the latest run's, if they do. */
+  readonly notice?: string;
+}
+
+function choicesOf(settings: Partial<Settings> = {}): Record<string, unknown> {
+  const { staining, patchMpp, patchSize, minTissue, nucleiMethod, features, skip } = settings;
+  return {
+    staining,
+    "patch mpp": patchMpp,
+    "patch size": patchSize,
+    "least tissue": minTissue,
+    "nuclei method": skip?.includes("nuclei") ? undefined : nucleiMethod,
+    encoder: features?.identity.name,
+  };
+}
+
+/** A forgotten option would otherwise replace hours of work without a word. */
+function describeChanges(before: Settings, now: Settings): string | undefined {
+  const old = choicesOf(before);
+  const changes = Object.entries(choicesOf(now))
+    .filter(([name, value]) => value !== undefined && (old[name] ?? value) !== value)
+    .map(([name, value]) => `${name} ${value} (was ${old[name]})`);
+  if (changes.length === 0) return undefined;
+  return `This run differs from the study's latest, as options are not remembered: ${changes.join(", ")}. Its slides' results are replaced accordingly.`;
 }
 
 async function checkNothingIsOverwritten(path: string, location: string): Promise<void> {
@@ -79,6 +103,10 @@ export function register(
     const earlier = previous ? await slidesToKeep(previous, entries) : [];
     await removePartialFiles(path);
     await writeJson(join(path, MANIFEST), manifestOf(settings, [...entries, ...earlier]));
-    return { entries, earlier };
+    return {
+      entries,
+      earlier,
+      notice: previous && describeChanges(previous.manifest.settings, settings),
+    };
   });
 }

@@ -144,7 +144,8 @@ export async function runStudy(
   };
 
   const { slides, earlierSlides } = await withRunner(options, async (runner) => {
-    const { entries, earlier } = await register(store, locations, settings);
+    const { entries, earlier, notice } = await register(store, locations, settings);
+    if (notice) options.onNotice?.(notice);
     const orders = entries
       .filter((_, i) => i % count === index - 1)
       .map((entry) => ({ ...entry, study, settings }));

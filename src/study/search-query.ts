@@ -6,8 +6,10 @@ import type { QueryResult } from "../search/contact-sheet.ts";
 import { evaluateWith, type SearchEvalOptions, type SearchEvaluation } from "../search/evaluate.ts";
 import { Searcher, type SearchIndex, type SearchOptions } from "../search/searcher.ts";
 import { findImages } from "../sources/image-files.ts";
+import { exists } from "../storage/file.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import { indexFolderOf } from "./indexing.ts";
+import { Study } from "./study.ts";
 
 export interface QueryOptions extends SearchOptions, EncoderOptions {
   readonly signal?: AbortSignal;
@@ -23,6 +25,17 @@ export async function openIndex(path: string, options: EncoderOptions = {}): Pro
   return Searcher.open(await indexFolderOf(path), options);
 }
 
+/** What is no file may be the id of one of the study's slides. */
+async function locateSlides(path: string, inputs: readonly string[]): Promise<string[]> {
+  const slides = (await Study.open(path))?.manifest.slides ?? [];
+  return Promise.all(
+    inputs.map(async (input) => {
+      const slide = slides.find(({ id }) => id === input);
+      return slide && !(await exists(input)) ? slide.location : input;
+    }),
+  );
+}
+
 /** Searches with each file, and with each in a folder. One bad file stops no other. */
 export async function queryIndex(
   path: string,
@@ -31,7 +44,7 @@ export async function queryIndex(
 ): Promise<QueryResult[]> {
   const index = await openIndex(path, options);
   try {
-    const files = await findImages(inputs);
+    const files = await findImages(await locateSlides(path, inputs));
     const results: QueryResult[] = [];
     for (const file of files) {
       options.signal?.throwIfAborted();

@@ -1,7 +1,11 @@
 import { existsSync } from "node:fs";
+import { Command } from "commander";
 import { expect, test } from "vitest";
+import { numberOption, withAliases } from "../../src/cli/options.ts";
 import { crop } from "../../src/core/raster.ts";
 import { encodeImage } from "../../src/formats/images.ts";
+import { runStudy } from "../../src/study/run.ts";
+import { queryIndex } from "../../src/study/search-query.ts";
 import { describeFiles, temporaryFolder } from "../support/files.ts";
 import { noise, readMask, readRgb } from "../support/images.ts";
 import { describeWith, shared } from "../support/needs.ts";
@@ -74,6 +78,44 @@ test("run takes one slide's pixel size and the patch flags", async () => {
     "--json",
   );
   expect(JSON.parse(stdout).slides).toMatchObject([{ mpp: 1, mpp_origin: "user", patches: 5 * 3 }]);
+  expect(await queryIndex(temp("study"), ["slide"], { mpp: 1 })).toMatchObject([{ query: slide }]);
+
+  const notices = [];
+  const onNotice = (notice) => notices.push(notice);
+  await runStudy([slide], temp("study"), {
+    patchMpp: 1,
+    skip: ["nuclei", "features"],
+    workers: 1,
+    onNotice,
+  });
+  expect(notices).toEqual([
+    expect.stringContaining(": patch size 256 (was 32), least tissue 0.25 (was 0)."),
+  ]);
+});
+
+test("region and embed say when their result is hardly what was meant", async () => {
+  const outside = await histoloom(
+    "region",
+    slide,
+    "--left",
+    96,
+    "--width",
+    4,
+    "-o",
+    temp("blank.png"),
+  );
+  expect([outside.status, outside.stderr]).toEqual([0, expect.stringContaining("96×64 pixels")]);
+  const wide = temp.write("wide.png", await encodeImage(noise(2049, 8, 3), "png"));
+  expect((await histoloom("embed", wide, "-o", temp("wide.npy"))).stderr).toContain("is no patch");
+});
+
+test("an alias stands for its option, and shows in the help", () => {
+  const command = new Command().addOption(
+    withAliases(numberOption("--rate <n>", ""), "--lr", "-r"),
+  );
+  for (const words of [["--rate", "2"], ["--lr=2"], ["-r", "2"]])
+    expect(command.parse(words, { from: "user" }).opts()).toEqual({ rate: 2 });
+  expect(command.helpInformation()).toContain("--rate, --lr, -r <n>");
 });
 
 describeWith(["../shared"], "a real SVS", () => {
@@ -109,7 +151,7 @@ test("synthesize draws the same labelled cohort from the same seed", async () =>
 
 test.each([
   [2, "unknown command", ["frobnicate"]],
-  [2, "required option", ["run", slide]],
+  [2, "required option.*\nExample: histoloom run", ["run", slide]],
   [2, "Expected a number", ["run", slide, "-o", temp("unmade"), "--mpp", "0,5"]],
   [2, "positive", ["run", slide, "-o", temp("unmade"), "--mpp", 0]],
   [2, "at least 1", ["run", slide, "-o", temp("unmade"), "--workers", 0]],

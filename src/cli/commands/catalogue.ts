@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { ExportOptions, ImportOptions } from "../../catalogue/index.ts";
-import { listSome } from "../../core/words.ts";
+import { counted, listSome } from "../../core/words.ts";
 import { addArchiveOptions, defineArchiveCommand } from "../catalogue-options.ts";
 import { type CommonFlags, parseList } from "../options.ts";
 import { EXIT, formatPairs, note, present } from "../output.ts";
@@ -49,12 +49,20 @@ async function importTable(archive: string, table: string, flags: Flags): Promis
 async function exportTable(archive: string, flags: Flags): Promise<void> {
   const [{ exportMetadata }, { output }] = [await library(), flags];
   const items = await showingProgress(flags, (options) => exportMetadata(archive, output, options));
-  present(flags, { output, items }, `Wrote ${items} items to ${output}`);
+  present(flags, { output, items }, `Wrote ${counted(items, "item")} to ${output}`);
 }
 
 async function exportDrawings(archive: string, flags: Flags): Promise<void> {
   const files = await (await library()).exportAnnotations(archive, flags.output, flags);
-  present(flags, { files }, `Wrote the annotations of ${files.length} slides to ${flags.output}`);
+  if (files.length === 0)
+    note(
+      `Nothing has been drawn in ${archive}. Name the folder or study that was served while drawing.`,
+    );
+  present(
+    flags,
+    { files },
+    `Wrote the annotations of ${counted(files.length, "slide")} to ${flags.output}`,
+  );
 }
 
 async function backUp(archive: string, flags: Flags): Promise<void> {
@@ -88,7 +96,7 @@ export function addCatalogue(program: Command): void {
     .action(importTable);
   define("export", "write items and all their metadata as CSV", "-o items.csv --filter stain:PAS")
     .requiredOption("-o, --output <file>", "the table")
-    .option("--filter <terms>", "as in the page")
+    .option("--filter <terms>", "as in the page, such as 'site:colon -grade:1'")
     .option("--sort <keys>", "such as metadata:grade:up,record:name:down (default: by path)")
     .option(...FOLDER)
     .action(exportTable);

@@ -19,6 +19,8 @@ interface Flags extends CommonFlags, EncoderOptions, StainFlags {
   readonly output: string;
 }
 
+const LARGEST_PATCH = 2048;
+
 /** Each image is fitted alone. */
 async function normaliserOf(
   flags: Flags,
@@ -48,7 +50,13 @@ async function embed(inputs: string[], flags: Flags): Promise<void> {
   const embedding = await withProgress((progress) =>
     embedImages(inputs, {
       ...flags,
-      prepare,
+      async prepare(image, name) {
+        if (Math.max(image.width, image.height) > LARGEST_PATCH)
+          progress.say(
+            `warning: ${name} is no patch, and is shrunk to one. histoloom run gives the features of a slide's patches.`,
+          );
+        return prepare?.(image, name) ?? image;
+      },
       onProgress: ({ imagesDone, imagesTotal }) =>
         progress.update(imagesDone / imagesTotal, `${imagesDone} of ${imagesTotal} images`),
     }),

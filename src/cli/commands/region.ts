@@ -33,6 +33,11 @@ async function region(file: string, flags: Flags): Promise<void> {
     const saved = await (associated
       ? saveAssociatedImage(slide, associated, output)
       : saveRegion(slide, { x, y, width, height, mpp, level }, output));
+    const isOutside = x >= slide.width || y >= slide.height || x + width <= 0 || y + height <= 0;
+    if (isOutside && !associated)
+      note(
+        `warning: The region lies outside ${file}, which has ${slide.width}×${slide.height} pixels, and is blank.`,
+      );
     for (const tile of slide.badTiles) note(`The damaged tile at ${tile} was read as background.`);
     present(
       flags,

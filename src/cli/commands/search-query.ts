@@ -68,7 +68,7 @@ export function addSearchQuery(search: Command): void {
     "search query index new.png -k 8 --sheet hits.png",
   )
     .argument("<index>", "its folder, or a study")
-    .argument("<queries...>", "files, folders or addresses")
+    .argument("<queries...>", "files, folders or addresses; or the ids of a study's slides")
     .option(
       "--region <left,top,width,height>",
       "search with this part, in level-0 pixels",
