@@ -7,6 +7,8 @@ export interface Example {
   readonly image: string;
   readonly mask: string;
   readonly label: string;
+  /** The patient, or the nearest known stand-in. */
+  readonly group: string;
   readonly split: string;
 }
 

@@ -11,15 +11,20 @@ import { testPatchModel } from "../src/multiscale/score.ts";
 import { writeRows } from "../src/multiscale/tables.ts";
 import { trainPatchModel } from "../src/multiscale/train.ts";
 import { readImage } from "../src/sources/image-files.ts";
+import { holdOut } from "../src/stats/folds.ts";
 import { writeAtomically } from "../src/storage/atomic.ts";
 import { type Example, examplesOf } from "./labelled.ts";
 import { cachePath, printTable, sharedPath, verdict } from "./workspace.ts";
 
-/** Each range starts at the set's own magnification, and the side is what its images allow at 5×. */
+/** Each range starts at the set's own magnification, and the side is what most of its images allow at 5×. */
 const RESCALINGS = {
-  tnbc: { magnifications: [40, 30, 20, 15, 10, 8, 5], side: 64, tilesPerScale: 6, epochs: 20 },
-  glas: { magnifications: [20, 15, 10, 8, 5], side: 96, tilesPerScale: 3, epochs: 16 },
+  tnbc: { magnifications: [40, 30, 20, 15, 10, 8, 5], side: 64, tilesPerScale: 60 },
+  glas: { magnifications: [20, 15, 10, 8, 5], side: 128, tilesPerScale: 30 },
 };
+
+const EPOCHS = 8;
+/** Of each image and scale, in the sets that are only scored. */
+const SCORED_TILES = 6;
 
 type RescaledSet = keyof typeof RESCALINGS;
 
@@ -37,15 +42,17 @@ async function writeRescaled(
   table: string,
   examples: readonly Example[],
   set: RescaledSet,
+  tilesPerScale: number,
 ): Promise<void> {
-  const { magnifications, side: tileSide, tilesPerScale } = RESCALINGS[set];
+  const { magnifications, side: tileSide } = RESCALINGS[set];
   const rows: [string, number][] = [];
   for (const { id, image } of examples) {
     const [pixels, random] = [await readImage(image), Random.stream(0, id)];
     for (const magnification of magnifications) {
+      const side = Math.round((tileSide * magnifications[0]) / magnification);
+      if (side > Math.min(pixels.width, pixels.height)) continue;
       for (const i of range(tilesPerScale)) {
-        const side = Math.round((tileSide * magnifications[0]) / magnification);
-        const [x, y] = [pixels.width, pixels.height].map((size) => random.integer(size - side));
+        const [x, y] = [pixels.width, pixels.height].map((size) => random.integer(size - side + 1));
         const tile = resize(crop(pixels, { x, y, width: side, height: side }), {
           width: tileSide,
           height: tileSide,
@@ -60,23 +67,34 @@ async function writeRescaled(
 }
 
 export async function regressor(set: RescaledSet): Promise<void> {
-  const { magnifications, side, epochs } = RESCALINGS[set];
+  const { magnifications, side, tilesPerScale } = RESCALINGS[set];
   const folder = freshFolder(`regressor-${set}`);
   const known = examplesOf(set, "train");
+  const isHeld = holdOut(
+    known.map(({ group }) => ({ group, stratum: "" })),
+    0.1,
+    0,
+  );
   const parts = {
-    train: known.filter((_, i) => i % 8 > 0),
-    valid: known.filter((_, i) => i % 8 === 0),
+    train: known.filter((_, i) => !isHeld[i]),
+    valid: known.filter((_, i) => isHeld[i]),
     test: examplesOf(set, "val"),
   };
   for (const [name, examples] of Object.entries(parts))
-    await writeRescaled(join(folder, `${name}.csv`), examples, set);
+    await writeRescaled(
+      join(folder, `${name}.csv`),
+      examples,
+      set,
+      name === "train" ? tilesPerScale : SCORED_TILES,
+    );
   const { report = {} } = await trainPatchModel(folder, join(folder, "model"), {
     regressor: true,
     magnifications,
     cnn: "light",
     inputSize: side,
     batchSize: 16,
-    epochs,
+    epochs: EPOCHS,
+    lossFunction: "mseloss",
     threads: 1,
   });
   const [r2, kappa] = [report.test.r2, report.test_norm.kappa_score] as number[];
