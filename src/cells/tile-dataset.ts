@@ -1,10 +1,10 @@
 // The training set of CellViT++: tiles with their dots, and folds.
 
 import { join } from "node:path";
-import { stringify } from "csv-stringify/sync";
 import { stringify as formatYaml } from "yaml";
 import { type Point, scalePoint } from "../core/geometry.ts";
 import { groupBy } from "../core/groups.ts";
+import { formatCsvRows } from "../formats/csv.ts";
 import { encodeImage } from "../formats/images.ts";
 import { withSlide } from "../sources/open.ts";
 import { writeAtomically } from "../storage/atomic.ts";
@@ -45,7 +45,7 @@ function writeTiles(
         await encodeImage(pixels, "png"),
       );
       const rows = own.map(({ pixel, label }) => [pixel[0] - x, pixel[1] - y, label]);
-      await writeAtomically(join(folder, "train", "labels", `${tile}.csv`), stringify(rows));
+      await writeAtomically(join(folder, "train", "labels", `${tile}.csv`), formatCsvRows(rows));
       names.push(tile);
     }
     return names;
@@ -71,7 +71,7 @@ export async function writeCellDataset(
         .map(({ name }) => [name]);
       await writeAtomically(
         join(folder, "splits", `fold_${held}`, `${part}.csv`),
-        stringify(names),
+        formatCsvRows(names),
       );
     }
   }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
 import { stackRows } from "../core/tensor.ts";
+import { listSome } from "../core/words.ts";
 import { saveWeights, type Weights } from "../nn/weights.ts";
 import { writeJson } from "../storage/atomic.ts";
 import { outputsOf } from "./classes.ts";
@@ -38,13 +39,7 @@ function examplesIn(cases: readonly PreparedCase[], role: string): Example[] {
     nuclei.filter(({ label }) => label !== undefined),
   ) as Example[];
   if (new Set(examples.map(({ label }) => label)).size > 1) return examples;
-  const message = `The ${role} slides (${cases
-    .map(({ name }) => name)
-    .join(", ")
-    .slice(
-      0,
-      200,
-    )}) have nuclei of fewer than two classes. Ask for fewer folds, or balance them by cell-count.`;
+  const message = `The ${role} slides (${listSome(cases.map(({ name }) => name))}) have nuclei of fewer than two classes. Ask for fewer folds, or balance them by cell-count.`;
   throw new HistoloomError("invalid-argument", message);
 }
 

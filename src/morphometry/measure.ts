@@ -3,13 +3,12 @@ import { checkInteger } from "../core/checks.ts";
 import { forEachConcurrently } from "../core/concurrency.ts";
 import { messageOf } from "../core/errors.ts";
 import { sum } from "../core/numbers.ts";
-import { startWorkers, type WorkerPool } from "../core/workers.ts";
-import { loadSharp } from "../formats/images.ts";
+import { withPool } from "../sources/batch.ts";
 import { createFolder } from "../storage/atomic.ts";
 import { findSlideInputs } from "./inputs.ts";
 import type { SlideMeasurement } from "./layout.ts";
 import { type MeasureSettings, settingsOf } from "./options.ts";
-import { performTask, type SlideTask } from "./task.ts";
+import { performTask } from "./task.ts";
 
 export type SlideOutcome = SlideMeasurement | { readonly slide: string; readonly error: string };
 
@@ -27,13 +26,6 @@ export interface MeasureOptions extends MeasureSettings, MeasureWatchers {
 
 const MAX_DEFAULT_WORKERS = 8;
 const POLL_MS = 100;
-
-async function openPool(threads: number): Promise<WorkerPool<SlideTask, SlideMeasurement>> {
-  if (threads === 1) return { run: performTask, close: async () => {} };
-  // If only workers held sharp's libraries, the last one to stop would unload them, which crashes.
-  await loadSharp();
-  return startWorkers("dist/morphometry/worker.js", { threads });
-}
 
 /**
  * Finds and measures nuclei or cells, and pigment, and writes each slide's tables and overlays to
@@ -57,14 +49,14 @@ export async function measureNuclei(
   const outcomes: SlideOutcome[] = [];
   const threads = Math.min(workers, slides.length);
   const modelThreads = Math.max(1, Math.floor(availableParallelism() / threads));
-  const pool = await openPool(threads);
   function poll(): void {
     stop[0] = signal?.aborted ? 1 : 0;
     options.onProgress?.(sum(shares) / slides.length);
   }
   const timer = setInterval(poll, POLL_MS);
-  try {
-    await forEachConcurrently([...slides.entries()], threads, async ([index, input]) => {
+  const local = { run: performTask, close: async () => {} };
+  await withPool("dist/morphometry/worker.js", local, threads, (pool) =>
+    forEachConcurrently([...slides.entries()], threads, async ([index, input]) => {
       signal?.throwIfAborted();
       outcomes[index] = await pool
         .run({
@@ -80,10 +72,7 @@ export async function measureNuclei(
       shares[index] = 1;
       options.onSlide?.(outcomes[index]);
       poll();
-    });
-  } finally {
-    clearInterval(timer);
-    await pool.close();
-  }
+    }),
+  ).finally(() => clearInterval(timer));
   return outcomes;
 }

@@ -20,7 +20,7 @@ import type { Region } from "../imaging/regions.ts";
 import { coveredShare, maskOverWindow } from "../imaging/stretched-mask.ts";
 import { valuesUnder } from "../imaging/thresholds.ts";
 import { haematoxylinOf, PRESET_MPP, PRESETS } from "../nuclei/classical.ts";
-import { SCALE_TOLERANCE } from "../sources/levels.ts";
+import { downsampleFor } from "../nuclei/slide.ts";
 import type { Slide } from "../sources/slide.ts";
 import { findSlideTissue } from "../tissue/overview.ts";
 import { analyseField } from "./field.ts";
@@ -50,8 +50,7 @@ async function viewOf(slide: Slide, wantedMpp: number): Promise<View> {
     const message = `${slide.name} has ${slide.mpp} µm per pixel, too coarse to show nuclei. Use a scan at 10× or more.`;
     throw new HistoloomError("unsupported", message);
   }
-  const exact = wantedMpp / slide.requireMpp();
-  const downsample = Math.abs(exact - 1) <= SCALE_TOLERANCE ? 1 : exact;
+  const downsample = downsampleFor(slide, wantedMpp);
   return {
     mpp: downsample === 1 ? slide.requireMpp() : wantedMpp,
     extent: reducedSize(slide, downsample),

@@ -47,7 +47,8 @@ export interface SlideSegmentOptions {
   readonly signal?: AbortSignal;
 }
 
-function downsampleFor(slide: Slide, mpp: number): number {
+/** To that scale, or 1 if the slide is near enough to it to need no resampling. */
+export function downsampleFor(slide: Slide, mpp: number): number {
   const exact = mpp / slide.requireMpp();
   return Math.abs(exact - 1) <= SCALE_TOLERANCE ? 1 : exact;
 }
