@@ -33,11 +33,11 @@ export type { Region } from "./imaging/regions.ts";
 export { measureShapes, type Shape } from "./imaging/shape.ts";
 export type { Staining } from "./imaging/stains.ts";
 export type { MilOptions, MilResult } from "./mil/cross-validate.ts";
-export { evaluateMil, type MilEvalOptions } from "./mil/evaluate.ts";
+export type { MilEvalOptions } from "./mil/evaluate.ts";
 export type { HeatmapOptions } from "./mil/heatmap.ts";
 export type { MilPredictOptions } from "./mil/predict.ts";
 export { type SplitOptions, writeMilSplits } from "./mil/splits.ts";
-export { type MilTrainOptions, trainMil } from "./mil/train.ts";
+export type { MilTrainOptions } from "./mil/train.ts";
 export {
   type CompareOptions,
   type Comparison,
@@ -130,7 +130,13 @@ export { addAnnotationsToStudy } from "./study/annotations.ts";
 export { checkMachine, type MachineFinding } from "./study/doctor.ts";
 export { mapStudyFocus } from "./study/focus.ts";
 export { type MergedStudy, mergeStudy } from "./study/merge.ts";
-export { crossValidateMil, drawMilHeatmaps, predictMil } from "./study/mil.ts";
+export {
+  crossValidateMil,
+  drawMilHeatmaps,
+  evaluateMil,
+  predictMil,
+  trainMil,
+} from "./study/mil.ts";
 export { measureStudyNuclei } from "./study/morphometry.ts";
 export { mapPatchClasses } from "./study/multiscale.ts";
 export {

@@ -1,7 +1,7 @@
 // What the commands of `mil` share.
 
 import { type Command, Option } from "commander";
-import type { FoldSummary } from "../mil/tables.ts";
+import type { FoldResults } from "../mil/train-folds.ts";
 import { numberOption, parseList, withAliases } from "./options.ts";
 import { formatColumns } from "./output.ts";
 
@@ -49,7 +49,7 @@ export function addIdleOptions(command: Command, flags: readonly string[]): Comm
   return command.addOption(new Option("--model-type <kind>").choices(["attention_mil"]).hideHelp());
 }
 
-export function formatFolds({ folder, summary }: { folder: string; summary: FoldSummary }): string {
+export function formatFolds({ folder, summary }: FoldResults): string {
   const rows = Object.keys(summary[0]).map((name) => [
     name,
     ...summary.map((row) => (name === "folds" ? String(row[name]) : row[name])),

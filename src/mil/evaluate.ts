@@ -32,7 +32,7 @@ import { levelOf } from "./recipe.ts";
 import { provenanceOf, type Source } from "./source.ts";
 import { PARTS, type Part, readSplit } from "./split-files.ts";
 import { formatRows, formatSummary, numberedRowOf, writeStainAttention } from "./tables.ts";
-import type { TrainedFolds, TrainingWatchers } from "./train-folds.ts";
+import type { FoldResults, TrainingWatchers } from "./train-folds.ts";
 
 export interface MilEvalOptions
   extends CohortOptions,
@@ -61,10 +61,7 @@ export interface MilEvalOptions
 }
 
 /** Writes `<evalDir>/EVAL_<saveExpCode>`. The architecture is read from each checkpoint. */
-export async function evaluateMil(
-  options: MilEvalOptions,
-  source?: Source,
-): Promise<Pick<TrainedFolds, "summary"> & { readonly folder: string }> {
+export async function evaluateFolds(source: Source, options: MilEvalOptions): Promise<FoldResults> {
   const {
     modelsExpCode,
     resultsDir = "results",
@@ -106,7 +103,7 @@ export async function evaluateMil(
     const assessments: Assessment[] = [];
     const predictor = await openPredictor(architecture, options);
     await withFeatures(
-      options.dataRootDir,
+      source.root,
       { signal: options.signal, memoryMegabytes: 0 },
       async (store) => {
         store.width = architecture.inputWidth;

@@ -169,15 +169,10 @@ export class FeatureStore {
 }
 
 export async function withFeatures<T>(
-  root: string | undefined,
+  root: string,
   options: StoreOptions,
   work: (store: FeatureStore) => Promise<T>,
 ): Promise<T> {
-  if (root === undefined)
-    throw new HistoloomError(
-      "invalid-argument",
-      "Name the folder of features with --data-root-dir.",
-    );
   const store = new FeatureStore(root, options);
   try {
     return await work(store);

@@ -25,7 +25,8 @@ export interface SourceSlide {
 export interface Source {
   readonly root: string;
   readonly slides: ReadonlyMap<string, SourceSlide>;
-  readonly encoder?: Provenance["encoder"] & {
+  /** To embed further patches with. */
+  readonly encoder?: {
     readonly options: EncoderOptions;
     readonly patchSize: number;
   };
@@ -41,15 +42,10 @@ export const USUAL_SIDE = 256;
 
 /** By the id of each of these slides. */
 export function provenanceOf(
-  source: Source | undefined,
+  source: Source,
   slides: readonly { readonly id: string }[],
 ): Map<string, Provenance> {
-  return new Map(
-    slides.map(({ id }) => [
-      id,
-      source?.slides.get(id)?.provenance ?? { encoder: source?.encoder },
-    ]),
-  );
+  return new Map(slides.map(({ id }) => [id, source.slides.get(id)?.provenance ?? {}]));
 }
 
 /** Where a slide's `count` patches lie, from the `coords` beside its features. */

@@ -28,7 +28,7 @@ export interface Plan {
   readonly cohort: Cohort;
   readonly store: FeatureStore;
   readonly recipe: Recipe;
-  readonly source?: Source;
+  readonly source: Source;
   /** Those to train, by their numbers, out of `k`. */
   readonly splits: ReadonlyMap<number, Split>;
   readonly k: number;
@@ -39,6 +39,11 @@ export interface TrainedFolds {
   readonly summary: FoldSummary;
   /** What each fold's model says of its test bags. */
   readonly tested: ReadonlyMap<number, readonly Assessment[]>;
+}
+
+export interface FoldResults {
+  readonly folder: string;
+  readonly summary: FoldSummary;
 }
 
 function summaryOf(

@@ -12,7 +12,7 @@ import { MANTA_RECIPE, type Recipe, settleRecipe } from "./recipe.ts";
 import type { Source } from "./source.ts";
 import { readSplit, type Split } from "./split-files.ts";
 import { splitFolderName } from "./splits.ts";
-import { type TrainedFolds, type TrainingWatchers, trainFolds } from "./train-folds.ts";
+import { type FoldResults, type TrainingWatchers, trainFolds } from "./train-folds.ts";
 
 export interface MilTrainOptions
   extends CohortOptions,
@@ -43,11 +43,11 @@ async function findSplits(options: MilTrainOptions): Promise<string> {
 }
 
 /** Writes `<resultsDir>/<expCode>_s<seed>`. A training that it holds is resumed. */
-export async function trainMil(
+export async function trainOnSplits(
+  source: Source,
   options: MilTrainOptions,
-  source?: Source,
-): Promise<Pick<TrainedFolds, "summary"> & { readonly folder: string }> {
-  const { expCode, resultsDir = "results", k = 10, task, dataRootDir } = options;
+): Promise<FoldResults> {
+  const { expCode, resultsDir = "results", k = 10, task } = options;
   if (expCode === undefined)
     throw new HistoloomError(
       "invalid-argument",
@@ -55,7 +55,7 @@ export async function trainMil(
     );
   const recipe = settleRecipe(MANTA_RECIPE, options);
   const folder = join(resultsDir, `${expCode}_s${recipe.seed}`);
-  return withFeatures(dataRootDir, options, async (store) => {
+  return withFeatures(source.root, options, async (store) => {
     const [cohort, splitDir] = [await readCohort(options), await findSplits(options)];
     const splits = new Map<number, Split>();
     for (const fold of foldsIn(options, k))

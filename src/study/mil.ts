@@ -1,13 +1,20 @@
 // Multiple-instance learning on a study, or on any folder of features.
 
+import { HistoloomError } from "../core/errors.ts";
 import { crossValidateBags, type MilOptions, type MilResult } from "../mil/cross-validate.ts";
+import { evaluateFolds, type MilEvalOptions } from "../mil/evaluate.ts";
 import { drawHeatmaps, type HeatmapOptions, type Heatmaps } from "../mil/heatmap.ts";
 import { type MilPredictOptions, predictBags } from "../mil/predict.ts";
+import type { Provenance } from "../mil/provenance.ts";
 import type { Source, SourceSlide } from "../mil/source.ts";
 import type { Row } from "../mil/tables.ts";
+import { type MilTrainOptions, trainOnSplits } from "../mil/train.ts";
+import type { FoldResults } from "../mil/train-folds.ts";
 import { slideNameOf } from "../sources/open.ts";
 import { findSlides } from "./inputs.ts";
 import { saveOverlay } from "./overlays.ts";
+import type { SlideRecord } from "./results.ts";
+import type { Settings } from "./settings.ts";
 import { Study } from "./study.ts";
 
 interface SlideOptions {
@@ -17,10 +24,23 @@ interface SlideOptions {
   readonly patchSide?: number;
 }
 
+/** By the slide's own record, since a later run of the study may have left it out. */
+function provenanceIn({ features, patches }: SlideRecord["steps"]): Provenance | undefined {
+  if (!features || !patches) return undefined;
+  const { mpp, size } = patches.settings as NonNullable<Provenance["patches"]>;
+  const { stain = null } = features.settings as Pick<Settings, "stain">;
+  return { encoder: features.summary.encoder, stainTarget: stain, patches: { mpp, size } };
+}
+
 async function sourceOf(
-  root: string,
+  root: string | undefined,
   { slides: folder, patchSide: side }: SlideOptions = {},
 ): Promise<Source> {
+  if (root === undefined)
+    throw new HistoloomError(
+      "invalid-argument",
+      "Name the folder of features with --data-root-dir.",
+    );
   const study = await Study.open(root);
   const slides = new Map<string, SourceSlide>();
   for (const location of folder === undefined ? [] : await findSlides([folder]))
@@ -33,6 +53,7 @@ async function sourceOf(
       location: slides.get(id)?.location ?? location,
       mpp: image?.mpp ?? undefined,
       side: steps.patches?.summary.footprint,
+      provenance: provenanceIn(steps),
       saveOverlay: (task, png) => saveOverlay(results, `Attention: ${task}`, png),
     });
   }
@@ -40,7 +61,7 @@ async function sourceOf(
   return {
     root,
     slides,
-    encoder: features && { ...features.identity, options: features.options, patchSize },
+    encoder: features && { options: features.options, patchSize },
   };
 }
 
@@ -56,6 +77,16 @@ export async function crossValidateMil(
   options: MilOptions & SlideOptions,
 ): Promise<MilResult> {
   return crossValidateBags(await sourceOf(features, options), folder, options);
+}
+
+/** Trains on splits that were drawn beforehand, as MANTA does. A training that is there is resumed. */
+export async function trainMil(options: MilTrainOptions): Promise<FoldResults> {
+  return trainOnSplits(await sourceOf(options.dataRootDir), options);
+}
+
+/** Scores trained folds on their splits, as MANTA does. */
+export async function evaluateMil(options: MilEvalOptions): Promise<FoldResults> {
+  return evaluateFolds(await sourceOf(options.dataRootDir), options);
 }
 
 /** @param model A folder of folds, whose probabilities are averaged, or one checkpoint. */

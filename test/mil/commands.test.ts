@@ -1,8 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { writeStainCohort } from "../../bench/stain-cohort.ts";
-import { trainMil } from "../../src/mil/train.ts";
-import { crossValidateMil, predictMil } from "../../src/study/mil.ts";
+import { crossValidateMil, predictMil, trainMil } from "../../src/study/mil.ts";
 import { readCsv, temporaryFolder } from "../support/files.ts";
 import { describeWith } from "../support/needs.ts";
 import { CLI, python, start } from "../support/programs.ts";

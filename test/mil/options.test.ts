@@ -4,10 +4,8 @@ import { groupBy, range } from "../../src/core/groups.ts";
 import { Random } from "../../src/core/random.ts";
 import { encodeHdf5 } from "../../src/formats/hdf5.ts";
 import { readCohort } from "../../src/mil/cohort.ts";
-import { evaluateMil } from "../../src/mil/evaluate.ts";
 import { writeMilSplits } from "../../src/mil/splits.ts";
-import { trainMil } from "../../src/mil/train.ts";
-import { crossValidateMil, predictMil } from "../../src/study/mil.ts";
+import { crossValidateMil, evaluateMil, predictMil, trainMil } from "../../src/study/mil.ts";
 import { readCsv, temporaryFolder } from "../support/files.ts";
 import { useHttp } from "../support/http.ts";
 

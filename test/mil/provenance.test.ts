@@ -10,7 +10,7 @@ const generator = (model, id) => ({ method: "sst", model, id });
 const check = (learned, made) => () => checkMadeAlike(learned, new Map([["s1", made]]));
 
 test.each([
-  [{ stainTarget: colours(50) }, { stainTarget: null }, /--stain reinhard, .* s1 .* no --stain/],
+  [{ stainTarget: colours(50) }, { stainTarget: null }, /--stain reinhard, .* no --stain/],
   [{ stainTarget: null }, { stainTarget: colours(50) }, /no --stain, .* --stain reinhard/],
   [{ stainTarget: colours(50) }, { stainTarget: colours(60) }, /to another target/],
   [{ stainTarget: generator("a", "1") }, { stainTarget: generator("a", "2") }, /to another target/],

@@ -1,13 +1,13 @@
-import { mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { range } from "../../src/core/groups.ts";
 import { clamp } from "../../src/core/numbers.ts";
 import { serve } from "../../src/server/serve.ts";
 import { readImage } from "../../src/sources/image-files.ts";
-import { drawMilHeatmaps } from "../../src/study/mil.ts";
+import { drawMilHeatmaps, evaluateMil, predictMil } from "../../src/study/mil.ts";
 import { runStudy } from "../../src/study/run.ts";
 import { launchChromium } from "../support/browser.ts";
-import { readCsv, temporaryFolder } from "../support/files.ts";
+import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { syntheticTiff } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { histoloom } from "../support/programs.ts";
@@ -43,6 +43,29 @@ test("the report has its curves and top patches, and the model predicts a study"
   expect(report.match(/data:image\/jpeg/g)).toHaveLength(8);
   await mil("predict", temp("model"), temp("study"), "-o", temp("predicted.csv"));
   expect(readCsv(temp("predicted.csv"))).toHaveLength(8);
+});
+
+test("a model knows how its features were made; one that does not still predicts", async () => {
+  const { stainTarget, patches, ...older } = readJsonFile(temp("model/model.json"));
+  expect([stainTarget, patches]).toEqual([null, { mpp: 0.5, size: 256 }]);
+  cpSync(temp("model"), temp("other"), { recursive: true });
+  const csv = temp.write("one.csv", "slide_id\ns1");
+  const predict = (description) => {
+    temp.write("other/model.json", JSON.stringify(description));
+    return predictMil(temp("other"), temp("study"), temp("other.csv"), { csv });
+  };
+  expect(await predict(older)).toHaveLength(1);
+  const refusal = /--stain reinhard, but those of s1 are made with no --stain/;
+  await expect(predict({ ...older, stainTarget: { method: "reinhard" } })).rejects.toThrow(refusal);
+  await expect(
+    evaluateMil({
+      csv,
+      split: "all",
+      modelsExpCode: "other",
+      resultsDir: temp(),
+      dataRootDir: temp("study"),
+    }),
+  ).rejects.toThrow(refusal);
 });
 
 const cornersIn = (folder) =>

@@ -18,7 +18,7 @@ import { watching } from "../watching.ts";
 type WithOutput<Options> = CommonFlags & Options & { readonly output: string };
 
 async function evaluate(flags: CommonFlags & MilEvalOptions): Promise<void> {
-  const { evaluateMil } = await import("../../mil/evaluate.ts");
+  const { evaluateMil } = await import("../../study/mil.ts");
   const result = await watching((watchers) => evaluateMil({ ...flags, ...watchers }));
   present(flags, result, formatFolds(result));
 }

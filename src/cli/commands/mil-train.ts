@@ -41,7 +41,7 @@ async function train(study: string | undefined, flags: Flags): Promise<void> {
     note("--inst-loss, --bag-weight and --subtyping have no effect, here as in MANTA.");
   const { output } = flags;
   if (study === undefined) {
-    const { trainMil } = await import("../../mil/train.ts");
+    const { trainMil } = await import("../../study/mil.ts");
     const result = await watching((watchers) =>
       trainMil({ resultsDir: output, ...flags, ...watchers }),
     );
