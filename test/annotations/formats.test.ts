@@ -13,10 +13,14 @@ import {
 import { polygonsOf } from "../../src/annotations/model.ts";
 import { extentOf, signedArea } from "../../src/core/geometry.ts";
 import { sum } from "../../src/core/numbers.ts";
+import { readNpy } from "../../src/formats/npy.ts";
 import { readLabels } from "../../src/sources/image-files.ts";
 import { readJsonFile, temporaryFolder } from "../support/files.ts";
+import { noise } from "../support/images.ts";
+import { invoke, words } from "../support/invoke.ts";
 import { describeWith, shared } from "../support/needs.ts";
-import { histoloom, python } from "../support/programs.ts";
+import { python } from "../support/programs.ts";
+import { croppedSlide } from "./support.ts";
 
 const temp = temporaryFolder();
 const FORMATS = ["geojson", "asap", "aperio", "camelyon"];
@@ -89,6 +93,29 @@ describeWith(["../shared", "python:shapely"], "real files", () => {
     );
   });
 
+  test("a zip is read as QuPath streams it, unless it holds several files", async () => {
+    const [first, second] = ["qupath05", "holed"].map((name) =>
+      shared(`formats/annotations/${name}.geojson`),
+    );
+    python(
+      `import os, zipfile
+class Stream:
+    def __init__(self, path): self.write = open(path, "wb", 0).write
+    def flush(self): pass
+for count in (1, 2):
+    with zipfile.ZipFile(Stream(f"{args[0]}/{count}.zip"), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("__MACOSX/._a.geojson", "fork")
+        for path in args[1 : 1 + count]: archive.write(path, os.path.basename(path))`,
+      temp(),
+      first,
+      second,
+    );
+    expect(await readAnnotationFile(temp("1.zip"))).toEqual(await readAnnotationFile(first));
+    await expect(readAnnotationFile(temp("2.zip"))).rejects.toThrow(
+      /several files: qupath05.*holed/,
+    );
+  });
+
   test("pitfall 17: all become valid GeoJSON, even outlines that cross themselves", async () => {
     const { files, failures } = await convertAnnotationFolder(
       shared("formats/annotations"),
@@ -124,18 +151,9 @@ print(json.dumps(dict(invalid=invalid, ratio=ratio, wasValid=all(one.is_valid fo
     const [xml, slide] = ["annotations/packer-example.xml", "slides/packer-example.tif"].map(
       (name) => shared(`formats/${name}`),
     );
-    const { stdout } = await histoloom(
-      "annotations",
-      "convert",
-      xml,
-      temp("mask.tif"),
-      "--slide",
-      slide,
-      "--downsample",
-      2,
-      "--values",
-      "Unclassified=7",
-      "--json",
+    const { stdout } = await invoke(
+      ...words`annotations convert ${xml} ${temp("mask.tif")} --slide ${slide}
+      --downsample 2 --values Unclassified=7 --json`,
     );
     const { data, width } = await readLabels(temp("mask.tif"));
     expect(JSON.parse(stdout)).toMatchObject({ from: "asap", to: "mask", mask: { width } });
@@ -265,6 +283,39 @@ test("pitfall 14: an origin is subtracted for QuPath and added from it", () => {
   expect(parseAnnotations("a", text, { origin: [30, 1] }).annotations).toMatchObject([SAMPLE[1]]);
 });
 
+test("pitfall 14: the origin can be a slide's bounds, and its absence draws a warning", async () => {
+  const slide = temp.write("cropped.scn", croppedSlide(noise(32, 32, 3)));
+  const annotations = [area("A", box(0, 0, 8)), area("B", box(2, 2, 2)), area("C", box(9, 9, 4))];
+  const drawn = temp.write(
+    "cropped.geojson",
+    formatAnnotationFile({ format: "geojson", annotations }),
+  );
+  const convert = (input, output, flags = []) =>
+    invoke("annotations", "convert", input, temp(output), "--slide", slide, ...flags);
+  expect((await convert(drawn, "cropped.xml")).stderr).toContain("from (40, 20)");
+  expect((await convert(drawn, "cropped.xml", words`--origin bounds --to aperio`)).stderr).toBe("");
+  const moved = await readAnnotationFile(temp("cropped.xml"));
+  expect([moved.format, pointsOf(moved.annotations[0])[0]]).toEqual(["aperio", [40, 20]]);
+  await convert(temp("cropped.xml"), "back.geojson", words`--origin bounds`);
+  expect(readFileSync(temp("back.geojson"), "utf8")).toBe(readFileSync(drawn, "utf8"));
+
+  await convert(drawn, "cropped.npy", words`--origin bounds --labels A --exclude B`);
+  const { data, shape } = await readNpy(temp("cropped.npy"));
+  expect([shape, sum(data), data.indexOf(1)]).toEqual([[96, 128], 60, 20 * 128 + 40]);
+  expect((await convert(drawn, "far.xml", words`--origin 200,0`)).stderr).toContain("well beyond");
+});
+
+test("a bare NaN, as Python writes it, is a missing measurement", () => {
+  const text = String.raw`{"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]},
+    "properties": {"name": "a \": NaN", "measurements": {"area": NaN, "ratio": -Infinity}}}`;
+  expect(parseAnnotations("a", text).annotations).toMatchObject([
+    {
+      name: 'a ": NaN',
+      qupath: { properties: { measurements: { area: "NaN", ratio: "-Infinity" } } },
+    },
+  ]);
+});
+
 test("a folder's masks number their classes alike, and a broken or colliding file stops no other", async () => {
   mkdirSync(temp("drawn"));
   const write = (name, format, ...annotations) =>
@@ -296,4 +347,7 @@ test("a folder's masks number their classes alike, and a broken or colliding fil
   await expect(convertAnnotations(input, temp("a.png"))).rejects.toThrow("--slide");
   await expect(convertAnnotations(input, input)).rejects.toThrow("input too");
   expect(readFileSync(input, "utf8")).toContain("<Annotations>");
+  const before = readFileSync(temp("drawn", "a.geojson"), "utf8");
+  await convertAnnotationFolder(temp("drawn"), temp("drawn"), { to: "geojson" });
+  expect(readFileSync(temp("drawn", "a.geojson"), "utf8")).toBe(before);
 });

@@ -2,9 +2,16 @@ import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { mean } from "../../src/core/numbers.ts";
 import { crop, paste } from "../../src/core/raster.ts";
-import { findFocusImages, mapFocus, saveFocusMaps } from "../../src/focus/index.ts";
+import {
+  findFocusImages,
+  focusMap,
+  focusOverlay,
+  mapFocus,
+  saveFocusMaps,
+} from "../../src/focus/index.ts";
 import { decodeBmp } from "../../src/formats/bmp.ts";
 import { decodeImage, encodeImage, encodeLabels } from "../../src/formats/images.ts";
+import { readNpy } from "../../src/formats/npy.ts";
 import { resize } from "../../src/imaging/resample.ts";
 import { mapStudyFocus } from "../../src/study/focus.ts";
 import { listOverlays, overlayPathOf } from "../../src/study/overlays.ts";
@@ -12,9 +19,11 @@ import { runStudy } from "../../src/study/run.ts";
 import { Study } from "../../src/study/study.ts";
 import { drawSlide } from "../../src/synthetic/slide.ts";
 import { temporaryFolder } from "../support/files.ts";
-import { largestDifference, noise } from "../support/images.ts";
-import { describeWith } from "../support/needs.ts";
+import { largestDifference, noise, readRgb } from "../support/images.ts";
+import { invoke, words } from "../support/invoke.ts";
+import { describeWith, shared } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
+import { buildTiff, rawPage, resolution } from "../support/tiff.ts";
 
 const temp = temporaryFolder();
 const mapOne = async (name, options) =>
@@ -36,24 +45,9 @@ beforeAll(async () => {
 
 describeWith(["python:PIL"], "with NumPy and Pillow", () => {
   test("the command reports a broken file, keeps equal stems apart and fills the folders", async () => {
-    const flags = [
-      "--recursive",
-      "--save-vis",
-      "--overlays",
-      "--radii",
-      "1,3;2,5",
-      "--top_percent",
-      10,
-      "--workers",
-      2,
-    ];
     const { status, stdout, stderr } = await histoloom(
-      "focus",
-      "-i",
-      temp("in"),
-      "-o",
-      temp("out"),
-      ...flags,
+      ...words`focus -i ${temp("in")} -o ${temp("out")}
+      --recursive --save-vis --overlays --radii 1,3;2,5 --top_percent 10 --workers 2`,
     );
     expect(status).toBe(1);
     expect(stderr).toMatch(/error: .*broken\.png is not a readable/);
@@ -195,4 +189,66 @@ test("a study's slide gets a reduced overlay, red where it is sharp and clear ov
     255,
     0,
   ]);
+});
+
+test("every flag of the command reaches the maps", async () => {
+  const { stdout } = await invoke(
+    ...words`focus ${temp("in", "sub")} -o ${temp("flags")} --extensions png
+    --radii (2,6);(4,8) --power 1 --normalize mad --border-mode replicate --downsample 2 --top-percent 40
+    --bandwidth 2 --include-strength --clip-percentile none --no-normalize-density --overlays --alpha 0.2
+    --no-parallel --batch-size 1 --json`,
+  );
+  const image = noise(42, 30, 1);
+  const { density, threshold } = focusMap(image, {
+    radii: [
+      [2, 6],
+      [4, 8],
+    ],
+    power: 1,
+    normalize: "mad",
+    borderMode: "replicate",
+    downsample: 2,
+    topPercent: 40,
+    bandwidth: 2,
+    includeStrength: true,
+    clipPercentile: null,
+    normalizeDensity: false,
+  });
+  expect(JSON.parse(stdout).images).toMatchObject([{ name: "a", threshold }]);
+  expect((await readNpy(temp("flags", "kde_arrays", "a_kde.npy"))).data).toEqual(density.data);
+  const overlay = await readRgb(temp("flags", "overlays", "a_on_image.png"));
+  expect(largestDifference(overlay.data, focusOverlay(density, image, 0.2).data)).toBe(0);
+
+  const missing = await invoke("focus", "-i", temp("absent.png"), "-o", temp("none"));
+  expect([missing.status, missing.stdout]).toEqual([1, "Mapped  0 of 1\n"]);
+  await expect(invoke("focus", "-o", temp("none"))).rejects.toThrow("Name one image");
+});
+
+describeWith(["../shared"], "against the reference outputs", () => {
+  test.each([["corrected_default"], ["default", "--compat"]])(
+    "the command gives %s",
+    async (name, ...flags) => {
+      const reference = (file) => shared(`reference/focus/${file}`);
+      await invoke("focus", "-i", reference("input_gray.png"), "-o", temp(name), ...flags);
+      const ours = await readNpy(temp(name, "kde_arrays", "input_gray_kde.npy"));
+      const { data } = await readNpy(reference(`${name}_kde.npy`));
+      expect(largestDifference(ours.data, data)).toBeLessThan(0.02);
+    },
+  );
+});
+
+test("a grey slide is mapped in full, and a map of zeros is explained", async () => {
+  const mapAsSlide = (name, image) => {
+    const slide = temp.write(name, buildTiff([rawPage(image, 32, resolution(0.5))]));
+    return invoke(
+      ...words`focus ${slide} -o ${temp("tiled")} --tiled --map-side 20 --no-parallel --no-arrays --save-vis --json`,
+    );
+  };
+  const grey = await mapAsSlide("grey.tif", noise(40, 30, 1));
+  expect(JSON.parse(grey.stdout).images).toMatchObject([{ width: 20, mapDownsample: 2 }]);
+  expect(grey.stderr).not.toContain("are zero");
+  const glass = noise(40, 30, 3);
+  glass.data.fill(245);
+  expect((await mapAsSlide("glass.tif", glass)).stderr).toContain("are zero");
+  expect(readdirSync(temp("tiled"))).toEqual(["filter_vis", "kde_vis"]);
 });

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { withEncoder } from "../../src/encoders/encoder.ts";
 import { readFeatures } from "../../src/formats/feature-file.ts";
@@ -6,8 +6,8 @@ import { resize } from "../../src/imaging/resample.ts";
 import { resolveClamParameters } from "../../src/patches/clam-parameters.ts";
 import { cornersLikeClam, readOverview, segmentLikeClam } from "../../src/patches/clam-regions.ts";
 import { readPatchArrays } from "../../src/patches/coordinates.ts";
+import { passes } from "../../src/patches/filters.ts";
 import {
-  formatClamPreset,
   readClamPreset,
   readPatchCoordinates,
   writeClamFeatures,
@@ -16,6 +16,7 @@ import {
 import { withSlide } from "../../src/sources/open.ts";
 import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { noise, paintImage, readRgb } from "../support/images.ts";
+import { invoke, words } from "../support/invoke.ts";
 import { describeWith, shared } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
 import { buildTiff, rawPage } from "../support/tiff.ts";
@@ -146,28 +147,9 @@ print(json.dumps(dict(count=len(coords), stored=(4 * old["coords"][:]).tolist(),
 });
 
 test("the command lists each slide's fate, and an edited list is done again", async () => {
-  const flags = [
-    "--source",
-    temp("slides"),
-    "--save_dir",
-    temp("out"),
-    "--patch_size",
-    16,
-    "--step_size",
-    16,
-    "--a_t",
-    0.001,
-    "--a_h",
-    0.0005,
-  ];
   const { status, stderr } = await histoloom(
-    "patches",
-    "clam",
-    ...flags,
-    "--preset",
-    "tcga.csv",
-    "--line_thickness",
-    12,
+    ...words`patches clam --source ${temp("slides")} --save_dir ${temp("out")}
+    --patch_size 16 --step_size 16 --a_t 0.001 --a_h 0.0005 --preset tcga.csv --line_thickness 12`,
   );
   expect(status).toBe(1);
   expect(stderr).toMatch(/blank\.tif: No region.*\n.*broken\.tif is not a readable/);
@@ -216,15 +198,80 @@ test("the command lists each slide's fate, and an edited list is done again", as
   await expect(again({})).rejects.toThrow(/edited\.csv, line 2: mthresh must be odd/);
 });
 
+test("a switch writes only its own folder, and a list in the output keeps the user's columns", async () => {
+  const run = (flags) =>
+    invoke(
+      ...words`patches clam --source ${slide} --save-dir ${temp("steps")} --patch-size 128 --a-t 0.001`,
+      ...flags,
+    );
+  const list = "process_list_autogen.csv";
+  await run(["--seg"]);
+  expect(readdirSync(temp("steps"))).toEqual(["masks", list]);
+  temp.write(`steps/${list}`, "slide_id,process,Grade\nrings.tif,1,-1\n");
+  await run(["--patch", "--process-list", list]);
+  expect(readdirSync(temp("steps"))).toEqual(["masks", "patches", list]);
+  expect(readCsv(temp("steps", list))).toMatchObject([{ status: "processed", Grade: "-1" }]);
+
+  // The slide is no .svs, and the picture of its mask is as near as it is.
+  const features = (flags) =>
+    invoke(
+      ...words`patches features --data-h5-dir ${temp("steps")} --data-slide-dir ${temp()} --feat-dir ${temp("made")}
+      --csv-path ${temp.write("ids.csv", "slide_id\nrings\n")} --json`,
+      ...flags,
+    );
+  const slidesBy = async (flags) => JSON.parse((await features(flags)).stdout).slides;
+  expect(await slidesBy(words`--model-name texture`)).toMatchObject([
+    { input: slide, patches: expect.any(Number) },
+  ]);
+  expect(await slidesBy(words`--model-name texture`)).toMatchObject([{ patches: null }]);
+  await expect(features(words`--model-name conch_v1 --weights conch.bin`)).rejects.toThrow(
+    "exported to ONNX",
+  );
+});
+
+test("a level that is too large is reduced, and gives the patches of a stored level that size", async () => {
+  const parameters = resolveClamParameters(SMALL);
+  await withSlide(slide, {}, async (open) => {
+    const cornersOn = (overview) =>
+      cornersLikeClam(
+        open,
+        segmentLikeClam(open, overview, parameters),
+        { footprint: 16, pitch: 16 },
+        parameters,
+      );
+    const reduced = await readOverview(open, open.levels[0], (600 * 404) / 4);
+    expect([reduced.width, reduced.height]).toEqual([150, 101]);
+    expect(cornersOn(reduced)).toEqual(cornersOn(await readOverview(open, open.levels[1])));
+  });
+});
+
+test("a stored patch is black only if every channel is dark", () => {
+  const isKept = (colour) =>
+    passes(
+      paintImage(4, 4, () => colour),
+      { minChannelMean: 50 },
+    );
+  expect([isKept([49, 10, 49]), isKept([10, 10, 50])]).toEqual([false, true]);
+});
+
 test("a preset is written and read back", async () => {
   const parameters = resolveClamParameters(await readClamPreset("bwh_biopsy"), {
     keep_ids: [1, 2],
     use_otsu: true,
   });
   expect(parameters).toMatchObject({ sthresh: 15, a_t: 1, max_n_holes: 2, contour_fn: "four_pt" });
-  expect(await readClamPreset(temp.write("mine.csv", formatClamPreset(parameters)))).toEqual(
-    parameters,
+  await invoke(
+    ...words`patches preset ${temp("mine.csv")} --preset bwh_biopsy --keep-ids 1,2 --use-otsu`,
   );
+  expect(await readClamPreset(temp("mine.csv"))).toEqual(parameters);
+  expect((await readClamPreset(temp.write("ids.csv", 'keep_ids\n"1, 2,"\n'))).keep_ids).toEqual([
+    1, 2,
+  ]);
+  mkdirSync(temp("presets"));
+  temp.write("presets/tcga.csv", "sthresh\n99\n");
+  const before = process.cwd();
+  process.chdir(temp());
+  expect((await readClamPreset("tcga.csv").finally(() => process.chdir(before))).sthresh).toBe(99);
   await expect(readClamPreset("biopsy")).rejects.toThrow("one of default, tcga");
 });
 

@@ -1,14 +1,17 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
+import sharp from "sharp";
 import { beforeAll, expect, test } from "vitest";
 import { formatAnnotationFile } from "../../src/annotations/index.ts";
 import { mean } from "../../src/core/numbers.ts";
 import { crop } from "../../src/core/raster.ts";
+import { encodeHdf5 } from "../../src/formats/hdf5.ts";
 import { encodeImage } from "../../src/formats/images.ts";
 import { encodeNpy } from "../../src/formats/npy.ts";
 import { toLab } from "../../src/imaging/lab.ts";
 import { resize } from "../../src/imaging/resample.ts";
 import * as patches from "../../src/patches/index.ts";
 import { withSlide } from "../../src/sources/open.ts";
+import { croppedSlide } from "../annotations/support.ts";
 import { describeFiles, readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import {
   largestDifference,
@@ -18,6 +21,7 @@ import {
   readRgb,
   shareSet,
 } from "../support/images.ts";
+import { invoke, words } from "../support/invoke.ts";
 import { describeWith } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
 import { buildTiff, jpegPage, rawPage, resolution } from "../support/tiff.ts";
@@ -91,25 +95,8 @@ test("the command labels patches, reports a broken slide and keeps equal stems a
     temp.write("more/a_1.svs", readFileSync(slide)),
     temp.write("more/b.svs", "no slide"),
   ];
-  const flags = [
-    "--patch-size",
-    64,
-    "--min-tissue",
-    0.5,
-    "--annotations",
-    temp("drawn"),
-    "--workers",
-    2,
-    "--json",
-  ];
-  const { status, stdout } = await histoloom(
-    "patches",
-    "extract",
-    ...inputs,
-    "-o",
-    temp("own"),
-    ...flags,
-  );
+  const flags = words`-o ${temp("own")} --patch-size 64 --min-tissue 0.5 --annotations ${temp("drawn")} --workers 2 --json`;
+  const { status, stdout } = await histoloom("patches", "extract", ...inputs, ...flags);
   expect(status).toBe(1);
   expect(JSON.parse(stdout)).toMatchObject({
     slides: [
@@ -251,25 +238,14 @@ test("a single section is the half with more tissue", async () => {
       })
     ).slides[0].patches;
   expect([await countOf(false), await countOf(true)]).toEqual([16, 12]);
+  await writeGrey("two/a_1.tif.png", 128, 64, (x, y) => ((y < 16 && x < 32) || y >= 48 ? 50 : 0));
+  expect([await countOf(false), await countOf(true)]).toEqual([8, 6]);
 });
 
 test("concentric patches share an index and a centre, and have labels of their own", async () => {
-  const flags = [
-    "-i",
-    temp.write("list.csv", "slides/a_1.tif\n"),
-    "-t",
-    temp("classes"),
-    "-o",
-    temp("centres"),
-    "-s",
-    32,
-    "-m",
-    10,
-    5,
-    "-p",
-    1,
-  ];
-  expect((await histoloom("patches", "centers", ...flags)).stderr).toContain(
+  const list = temp.write("list.csv", "slides/a_1.tif\n");
+  const flags = words`-i ${list} -t ${temp("classes")} -o ${temp("centres")} -s 32 -m 10 5 -p 1`;
+  expect((await invoke("patches", "centers", ...flags)).stderr).toContain(
     "greys that are no class, such as 77",
   );
   const tableOf = (power, kind) =>
@@ -297,6 +273,51 @@ test("concentric patches share an index and a centre, and have labels of their o
   await expectPixels(path, { x: 32, y: 32, width: 128, height: 128 }, 32);
 });
 
+test("the other two modes have their folders and tables, by any greys and magnification", async () => {
+  const run = (mode, masks, flags) =>
+    invoke(
+      ...words`patches ${mode} -i ${temp("slides")} -t ${temp(masks)} -o ${temp("modes")} -s 32 -p 1`,
+      ...flags,
+    );
+  await run(
+    "grid",
+    "classes",
+    words`--greys 77=9 -x 1 --native-magnification 40 -w 2.5 -m 20 --mask-kind classes`,
+  );
+  const labels = temp(
+    "modes",
+    "pixel_wise_single_magnifications/magnification_20x/a_1.tif/a_1.tif_labels_densely.csv",
+  );
+  expect(linesOf(labels).map(([, label]) => label)).toEqual(new Array(8).fill("9"));
+  await run("centres", "tissue", []);
+  const folder = temp(
+    "modes",
+    "multi_magnifications_centers/MAGNIFICATIONS__10_5_/a_1.tif/magnification_5x",
+  );
+  expect(linesOf(`${folder}/a_1.tif_paths_densely.csv`).at(-1)).toEqual([
+    `${folder}/a_1.tif_19.png`,
+  ]);
+});
+
+test("a mask may be in any colour, and a dark patch without contrast is dropped", async () => {
+  mkdirSync(temp("green", "flat.tif"), { recursive: true });
+  const half = paintImage(128, 64, (x, y) => (x < 64 ? [120, 60, 120] : [120, 20 + 2 * y, 120]));
+  const flat = temp.write("flat.tif", buildTiff([rawPage(half, 32, resolution(0.5))]));
+  temp.write(
+    "green/flat.tif/flat.tif_mask_use.png",
+    await encodeImage(
+      paintImage(8, 4, () => [0, 255, 0]),
+      "png",
+    ),
+  );
+  const { slides } = await patches.writeMultiScalePatches([flat], temp("contrast"), {
+    ...ONE,
+    masks: temp("green"),
+    size: 32,
+  });
+  expect(slides).toMatchObject([{ patches: 1 }]);
+});
+
 test("a list gives centred patches at any level, labelled with regard to exclusions", async () => {
   const list = temp.write("centres.txt", "a_1, 160 ,32\ngone,5,5\na_1,96,96\n");
   const options = { ...ONE, patchSize: 16, level: 1, annotations: temp("drawn") };
@@ -316,6 +337,21 @@ test("a list gives centred patches at any level, labelled with regard to exclusi
   expect(readFileSync(temp("listed", "list.txt"), "utf8")).toBe(
     "a_1,160,32\ngone,5,5\na_1,96,96\n",
   );
+
+  // The slide, its outlines and the list each have their own case, as in CAMELYON.
+  mkdirSync(temp("outlines"));
+  temp.write("outlines/A_1.XML", readFileSync(temp("drawn", "a_1.xml")));
+  const again = (lines) =>
+    invoke(
+      ...words`patches list ${temp("slides")} ${temp.write("again.txt", lines)} ${temp("listed")}
+      --patch-size 16 --num-process 1 --annotations ${temp("outlines")}`,
+    );
+  expect(await again("A_1,20,20\n")).toMatchObject({ status: 0, stderr: "" });
+  expect(readdirSync(temp("listed"))).toEqual(["0.png", "labels.csv", "list.txt"]);
+  await expectPixels(temp("listed", "0.png"), { x: 12, y: 12, width: 16, height: 16 });
+  expect(readCsv(temp("listed", "labels.csv"))).toMatchObject([{ label: "1" }]);
+  await expect(again("a_1,n/a,20\n")).rejects.toThrow("again.txt, line 1");
+  await expect(again("slide,x,y\n")).rejects.toThrow("lists no patches");
 });
 
 test("patches, masks and metadata are read back by row and column", async () => {
@@ -363,6 +399,92 @@ test("patches, masks and metadata are read back by row and column", async () => 
   expect(describeFiles(temp("same", "a_1"))).toEqual(describeFiles(temp("set", "a_1")));
 });
 
+test("classes are numbered by a label map or a palette, and never by a colour's red", async () => {
+  const labelsBy = async (name, ...flags) => {
+    const run = await invoke(
+      ...words`patches vicinity ${slide} -o ${temp(name)} --patch-size 16 --downsample 16
+      --min-tissue 0 --workers 1`,
+      ...flags,
+    );
+    return run.status ? run.stderr : patches.listVicinityPatches(temp(name, "a_1"));
+  };
+  const map = temp.write("map.json", '{"none": -1, "Tumor": 0}');
+  const mapped = await labelsBy("mapped", "--annotations", temp("drawn"), "--label-map", map);
+  expect(mapped.map(({ label }) => label)).toEqual([-1, -1]);
+  expect(Object.fromEntries(await patches.readVicinityFractions(mapped[0].metadata))).toEqual({
+    "-1": 0.5,
+    0: 0.5,
+  });
+
+  const colours = await encodeImage(
+    paintImage(8, 4, (x) => [200, x < 4 ? 0 : 90, 50]),
+    "png",
+  );
+  const indexed = temp.write("indexed.png", await sharp(colours).png({ palette: true }).toBuffer());
+  expect(
+    (await labelsBy("indexed", "--label-images", indexed)).map(({ label }) => label).sort(),
+  ).toEqual([0, 1]);
+  expect(await labelsBy("rgb", "--label-images", temp.write("rgb.png", colours))).toContain(
+    "in colour",
+  );
+});
+
+test("pitfall 14: on a cropped slide, tiles keep to its bounds and QuPath's shapes start there", async () => {
+  mkdirSync(temp("cropped"));
+  for (const name of ["b", "c"])
+    temp.write(
+      `cropped/${name}.scn`,
+      croppedSlide(crop(image, { x: 0, y: 0, width: 64, height: 32 })),
+    );
+  const annotations = [{ label: "Tumor", shape: square(0, 0, 32) }];
+  const drawn = temp.write("b.geojson", formatAnnotationFile({ format: "geojson", annotations }));
+  // The output lies among the slides, and must not be taken for more of them.
+  const tilesBy = async (flags) => {
+    const { stdout } = await invoke(
+      ...words`patches deeppath ${temp("cropped")} -o ${temp("cropped", "out")}
+      -s 32 -e 0 -M 20 -B 100 -j 1 --json`,
+      ...flags,
+    );
+    return JSON.parse(stdout).slides.map(({ patches, warnings }) => [patches, warnings.join()]);
+  };
+  expect(await tilesBy(["-L"])).toEqual([
+    [12, ""],
+    [12, ""],
+  ]);
+  expect(await tilesBy([])).toEqual([
+    [2, ""],
+    [2, ""],
+  ]);
+  expect((await tilesBy(["-x", drawn]))[0]).toEqual([
+    0,
+    expect.stringContaining("--origin bounds"),
+  ]);
+  expect(await tilesBy(words`-x ${drawn} --origin bounds -R 100`)).toEqual([
+    [1, ""],
+    [1, expect.stringContaining("labels every slide")],
+  ]);
+});
+
+test("TRIDENT's coordinates are inspected and cut, and only the labelled kept", async () => {
+  const attributes = { patch_size: 16n, patch_size_level0: 64n };
+  const coords = {
+    data: BigInt64Array.of(0n, 0n, 192n, 0n, 128n, 160n),
+    shape: [3, 2],
+    attributes,
+  };
+  mkdirSync(temp("trident"));
+  const file = temp.write("trident/a_1_patches.h5", await encodeHdf5({ coords }));
+  expect((await invoke("patches", "inspect", file)).stdout).toMatch(
+    /coords +int64.*\nPatches +3, of 64 level-0 pixels read at 16/,
+  );
+  await invoke(
+    ...words`patches extract ${slide} -o ${temp("cut")} --coords ${temp("trident")} --format png
+    --annotations ${temp("drawn")} --labelled-only --min-label 0.6 --workers 1`,
+  );
+  expect(readdirSync(temp("cut", "a_1"))).toEqual(["a_1_0_0.png", "patches.csv"]);
+  await expectPixels(temp("cut", "a_1", "a_1_0_0.png"), { x: 0, y: 0, width: 64, height: 64 }, 16);
+});
+
 describeWith(["python:openslide"], "beside OpenSlide's Deep Zoom", () => {
   test("DeepPATH's tiles have its places, sizes and pixels, without the glass", async () => {
     await patches.writeDeepPathTiles([slide], temp("zoom"), {
@@ -399,28 +521,8 @@ print(json.dumps(dict(names=sorted(names), gaps=gaps)))`,
 });
 
 test("DeepPATH's flat layout, at a magnification between levels, by annotation and normalised", async () => {
-  const flags = [
-    "-s",
-    48,
-    "-e",
-    0,
-    "-M",
-    7.5,
-    "-x",
-    temp("drawn"),
-    "-l",
-    "Tumor",
-    "-R",
-    60,
-    "-S",
-    "-N",
-    "60,20,-8,10,4,3",
-    "-f",
-    "png",
-    "-j",
-    1,
-  ];
-  await histoloom("patches", "deeppath", slide, "-o", temp("flat"), "--layout", "flat", ...flags);
+  const flags = words`-s 48 -e 0 -M 7.5 -x ${temp("drawn")} -l Tumor -R 60 -S -N 60,20,-8,10,4,3 -f png -j 1`;
+  await invoke("patches", "deeppath", slide, "-o", temp("flat"), "--layout", "flat", ...flags);
   expect(linesOf(temp("flat", "a_1_path.txt"))).toEqual([[temp("flat", "a_1", "a_1_0_0.png")]]);
   expect(shareSet(await readMask(temp("flat", "a_1", "a_1_0_0_mask.png")))).toBe(0.75);
   const means = toLab(await readRgb(temp("flat", "a_1", "a_1_0_0.png"))).map(({ data }) =>

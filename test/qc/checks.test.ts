@@ -18,8 +18,8 @@ import {
   readRgb,
   shareEqual,
 } from "../support/images.ts";
+import { invoke } from "../support/invoke.ts";
 import { describeWith, shared } from "../support/needs.ts";
-import { histoloom } from "../support/programs.ts";
 
 const reference = (name) => shared(`reference/quality-control/${name}`);
 const caseOf = (name) => readJsonFile(reference("params.json"))[name];
@@ -102,15 +102,14 @@ describeWith(["../shared"], "against the reference outputs", () => {
     ["folding_area", "folds", 1.76],
   ])("the command gives %s", async (name, check, mpp) => {
     const { input, coverage } = caseOf(name);
-    const { stdout } = await histoloom("qc", reference(input), "--mpp", mpp, "--json");
+    const { stdout } = await invoke("qc", reference(input), "--mpp", mpp, "--json");
     expect(JSON.parse(stdout)[check].coverage).toBeCloseTo(coverage, 3);
   });
 
   test("the command tells a field in focus from the same field out of focus", async () => {
     const blurOf = async (name) => {
       const path = shared(`labelled/qc/images/fqpath_${name}.png`);
-      return JSON.parse((await histoloom("qc", path, "--mpp", 0.25, "--json")).stdout).blur
-        .coverage;
+      return JSON.parse((await invoke("qc", path, "--mpp", 0.25, "--json")).stdout).blur.coverage;
     };
     expect(await blurOf("in_focus")).toBeLessThan(0.3);
     expect(await blurOf("out_of_focus")).toBeGreaterThan(0.7);

@@ -16,8 +16,9 @@ import {
   readRgb,
   shareEqual,
 } from "../support/images.ts";
+import { invoke, words } from "../support/invoke.ts";
 import { describeWith, shared } from "../support/needs.ts";
-import { histoloom, python } from "../support/programs.ts";
+import { python } from "../support/programs.ts";
 
 const temp = temporaryFolder();
 const reference = (name) => shared(`reference/quality-control/${name}`);
@@ -131,24 +132,9 @@ describeWith(["../shared"], "against the reference outputs", () => {
   });
 
   test("the command takes the other forms, and writes every mask", async () => {
-    const flags = [
-      "--mpp",
-      0.44,
-      "--blur-method",
-      "roberts",
-      "--residual-method",
-      "limits",
-      "--review",
-      "residual=0.001",
-    ];
-    const { stdout } = await histoloom(
-      "qc",
-      reference("he_half.png"),
-      ...flags,
-      "-o",
-      temp("masks"),
-      "--all-masks",
-      "--json",
+    const { stdout } = await invoke(
+      ...words`qc ${reference("he_half.png")} --mpp 0.44 --blur-method roberts
+      --residual-method limits --review residual=0.001 -o ${temp("masks")} --all-masks --json`,
     );
     expect(JSON.parse(stdout)).toMatchObject({
       blur: { coverage: 0.6061, reading: "visible blur" },
@@ -163,6 +149,38 @@ describeWith(["../shared"], "against the reference outputs", () => {
         await readMask(reference("roberts_he_half.png")),
       ),
     ).toBe(1);
+  });
+
+  test("the command's thresholds, mask and metric reach the checks", async () => {
+    const path = reference("fold_area.png");
+    const check = async (flags) =>
+      JSON.parse((await invoke("qc", path, "--mpp", 1.76, "--json", ...flags)).stdout);
+    const image = await readRgb(path);
+    const mask = qc.otsuTissueMask(image, 1.76);
+    const limits = { c1Negative: 0.01, c2Negative: 0.001, c3Negative: 0.03, c3Positive: 0.004 };
+    const suppress = { limit: "c2Negative", radius: 1 };
+    const { differences } = qc.compareStains(qc.dominantStains(image), {
+      metric: "cie76",
+      singleStainThreshold: 200,
+    });
+    expect(
+      await check(words`--mask otsu --blur-method laplacian --blur-threshold 40 --nucleus-microns 4
+        --residual-limits 0.01,0.001,0.03,0.004 --residual-suppress c2=1 --nucleus-area 5
+        --stain-metric cie76 --single-stain-threshold 200 --fail blur=0`),
+    ).toMatchObject({
+      blur: qc.coverageOf(qc.findBlurByLaplacian(image, { mask, threshold: 40 })),
+      residual: qc.coverageOf(qc.findResidualByLimits(image, { limits, suppress, minArea: 5 })),
+      folds: qc.coverageOf(qc.findFolds(image, { mpp: 1.76, mask, nucleusMicrons: 4 })),
+      staining: { differences: [expect.closeTo(differences[0], 1), 0] },
+      verdict: "fail",
+    });
+    const signed = { staining: "hdab", signed: true, threshold: 0.02 };
+    expect(
+      (await check(words`--staining hdab --residual-method signed --residual-threshold 0.02`))
+        .residual,
+    ).toEqual(qc.coverageOf(qc.findResidual(image, signed)));
+    for (const inputs of [[path, path], [reference("")]])
+      await expect(invoke("qc", ...inputs)).rejects.toThrow("histoloom run");
   });
 
   test("a file can be given its mask and its neighbourhood", async () => {
@@ -239,6 +257,7 @@ test("suppression spares thin structure from its limit, and not what holds the d
   expect(countSet(flagged())).toBe(400 + 240);
   expect(countSet(flagged({ limit: "c2Negative", radius: 3 }))).toBe(400);
   expect(countSet(intersection(flagged(), flagged({ limit: "c1Negative", radius: 3 })))).toBe(640);
+  expect(() => flagged({ limit: "c3Positive", radius: 3 })).toThrow("limit to suppress");
 });
 
 test("a slide's staining is judged by the medians of the tiles that have stains", () => {
