@@ -3,7 +3,6 @@
 import { join, resolve } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
 import { type FileFailure, failureOf } from "../sources/batch.ts";
-
 import { slideFinderOf } from "../sources/slide-finder.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import {
