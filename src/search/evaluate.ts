@@ -20,6 +20,8 @@ export interface SearchEvaluation extends RetrievalScores {
   readonly meanSeconds: number;
   /** The queries whose patient is not known. Each was kept only from finding itself. */
   readonly withoutPatient: number;
+  /** The entries and queries that were left out, since the table labels others but not them. */
+  readonly unlabelled: number;
 }
 
 type Subject = Pick<Entry, "name" | "location" | "label" | "patient">;
@@ -48,8 +50,13 @@ export async function evaluateWith(
       patient: isTold ? (patient ?? subject.patient) : (subject.patient ?? patient),
     };
   };
-  const known = new Map(entries.map((entry) => [entry.id, withFacts(entry)]));
-  const queries = outside?.map(withFacts) ?? [...known.values()];
+  /** Beside a table's labels, the name of a folder would count as a class of its own. */
+  const labelledAmong = <Kind extends Subject>(subjects: readonly Kind[]): Kind[] => {
+    const listed = subjects.filter(({ name, location }) => labeller(name, location).label);
+    return (listed.length > 0 ? listed : subjects).map(withFacts);
+  };
+  const known = new Map(labelledAmong(entries).map((entry) => [entry.id, entry]));
+  const queries = outside ? labelledAmong(outside) : [...known.values()];
   if (queries.length === 0)
     throw new HistoloomError(
       "invalid-argument",
@@ -61,6 +68,7 @@ export async function evaluateWith(
   for (const query of queries) {
     options.signal?.throwIfAborted();
     const accepts = ({ id, location }: Entry): boolean =>
+      known.has(id) &&
       location !== query.location &&
       (query.patient === undefined || known.get(id)?.patient !== query.patient);
     const matches = await (outside
@@ -76,5 +84,6 @@ export async function evaluateWith(
     ...scoreRetrievals(retrievals, k),
     meanSeconds: (performance.now() - started) / 1000 / queries.length,
     withoutPatient: queries.filter(({ patient }) => patient === undefined).length,
+    unlabelled: entries.length - known.size + (outside ? outside.length - queries.length : 0),
   };
 }
