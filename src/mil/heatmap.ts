@@ -134,8 +134,9 @@ async function drawSlide(
         column,
         await encodeImage(overlayOf(slide, grid, percentiles), "png"),
       );
+    const ranked = { scores: scores[task], percentiles };
     for (const mode of sample) {
-      for (const [rank, i] of chooseSamples(mode, shown, percentiles, options).entries()) {
+      for (const [rank, i] of chooseSamples(mode, shown, ranked, options).entries()) {
         const [x, y] = grid.corners[i];
         const name = `${rank}_${id}_x_${x}_y_${y}_a_${(100 * percentiles[i]).toFixed(3)}.png`;
         const patch = await readPatch(slide, [x, y], grid.side, USUAL_SIDE);

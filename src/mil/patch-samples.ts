@@ -35,11 +35,15 @@ export function checkSampleOptions({
     );
 }
 
-/** @param candidates Positions in `percentiles`. */
+/**
+ * The order is by score, since ranks among the stored patches tie on a finer grid.
+ *
+ * @param candidates Positions in `scores` and `percentiles`.
+ */
 export function chooseSamples(
   mode: Sampling,
   candidates: readonly number[],
-  percentiles: Float32Array,
+  { scores, percentiles }: Readonly<Record<"scores" | "percentiles", Float32Array>>,
   { k = 15, scoreRange: [low, high] = MIDDLE, seed = 1 }: SampleOptions,
 ): number[] {
   if (mode === "range_sample") {
@@ -49,5 +53,5 @@ export function chooseSamples(
     return Array.from(new Random(seed).permutation(within.length).subarray(0, k), (i) => within[i]);
   }
   const sign = mode === "topk" ? -1 : 1;
-  return candidates.toSorted((a, b) => sign * (percentiles[a] - percentiles[b])).slice(0, k);
+  return candidates.toSorted((a, b) => sign * (scores[a] - scores[b])).slice(0, k);
 }

@@ -11,6 +11,8 @@ import type { Row } from "../mil/tables.ts";
 import { type MilTrainOptions, trainOnSplits } from "../mil/train.ts";
 import type { FoldResults } from "../mil/train-folds.ts";
 import { slideNameOf } from "../sources/open.ts";
+import { isFolder } from "../storage/listing.ts";
+import { isUrl } from "../storage/locations.ts";
 import { findSlides } from "./inputs.ts";
 import { saveOverlay } from "./overlays.ts";
 import type { SlideRecord } from "./results.ts";
@@ -40,6 +42,11 @@ async function sourceOf(
     throw new HistoloomError(
       "invalid-argument",
       "Name the folder of features with --data-root-dir.",
+    );
+  if (!isUrl(root) && !(await isFolder(root)))
+    throw new HistoloomError(
+      "not-found",
+      `${root} is no folder. Give a study, or a folder of features.`,
     );
   const study = await Study.open(root);
   const slides = new Map<string, SourceSlide>();

@@ -4,6 +4,7 @@ import { groupBy, range } from "../../src/core/groups.ts";
 import { Random } from "../../src/core/random.ts";
 import { encodeHdf5 } from "../../src/formats/hdf5.ts";
 import { readCohort } from "../../src/mil/cohort.ts";
+import { chooseSamples } from "../../src/mil/patch-samples.ts";
 import { writeMilSplits } from "../../src/mil/splits.ts";
 import { crossValidateMil, evaluateMil, predictMil, trainMil } from "../../src/study/mil.ts";
 import { readCsv, temporaryFolder } from "../support/files.ts";
@@ -105,6 +106,11 @@ test("early stopping ends after epoch 51, and restores the best weights", async 
     onWarning: (warning) => warnings.push(warning),
   });
   expect(warnings).toEqual([expect.stringMatching(/gives no label, so that task has no scores/)]);
+});
+
+test("sampled patches whose ranks tie go by their scores", () => {
+  const ranked = { scores: [7, 9, 8, 1], percentiles: [1, 1, 1, 0] };
+  expect(chooseSamples("topk", range(4), ranked, { k: 2 })).toEqual([1, 2]);
 });
 
 test("a stray spelling makes no new class, stain or patient", async () => {
