@@ -30,12 +30,12 @@ export function addCollectionOptions(command: Command): Command {
 
 export function addLatentOptions(command: Command): Command {
   return addCollectionOptions(command)
-    .option("--latent-path <folder>", "(default: DATA/LATENT)")
+    .option("--latent-path <folder>", "the keys and texture codes (default: DATA/LATENT)")
     .option(
       "--patch-label-file <table>",
       "each patch's name and label (default: DATA_PATCH/summary.csv)",
     )
-    .option("--patch-data-path <folder>", "(default: DATA_PATCH/All)")
+    .option("--patch-data-path <folder>", "the patches (default: DATA_PATCH/All)")
     .option("--index-meta-path <file>", "the database (default: under DATABASES)")
     .option(
       "--codebook-semantic <file>",
@@ -49,9 +49,14 @@ export function addWalkOptions(command: Command): Command {
     .optionsGroup("Guided search:")
     .addOption(numberOption("--spacing <n>", "C, from one start to the next (default: 50)"))
     .addOption(numberOption("--starts <n>", "T, on each side (default: 10)"))
-    .addOption(numberOption("--steps-down <n>", "(default: 375)"))
-    .addOption(numberOption("--steps-up <n>", "(default: 375)"))
-    .addOption(numberOption("--max-distance <bits>", "(default: an eighth of the code)"))
+    .addOption(numberOption("--steps-down <n>", "to smaller keys, from each start (default: 375)"))
+    .addOption(numberOption("--steps-up <n>", "to larger keys (default: 375)"))
+    .addOption(
+      numberOption(
+        "--max-distance <bits>",
+        "of a hit from the query (default: an eighth of the code)",
+      ),
+    )
     .option("--exhaustive", "try every key, to see what the walks miss");
 }
 

@@ -46,12 +46,19 @@ test("region writes a picture, at any scale", async () => {
 });
 
 describeWith(["python:tifffile"], "region to NumPy", () => {
-  test.each(["uint8", "uint16", "float32"])("holds raw %s samples", async (type) => {
-    const pixels = `(np.arange(3000).reshape(50, 60) * 7.3).astype(args[1])`;
-    python(`import tifffile\ntifffile.imwrite(args[0], ${pixels})`, temp("deep.tif"), type);
-    await histoloom("region", temp("deep.tif"), ...rect, "-o", temp("part.npy"));
-    const check = `part = np.load(args[0])\nprint(json.dumps([str(part.dtype), np.array_equal(part, ${pixels}[20:24, 10:40, None])]))`;
-    expect(python(check, temp("part.npy"), type)).toEqual([type, true]);
+  test("holds raw samples of each type", async () => {
+    const types = ["uint8", "uint16", "float32"];
+    const stems = types.map((type) => temp(type));
+    const pixels = `(np.arange(3000).reshape(50, 60) * 7.3).astype(stem.split("/")[-1])`;
+    python(
+      `import tifffile\nfor stem in args: tifffile.imwrite(stem + ".tif", ${pixels})`,
+      ...stems,
+    );
+    for (const stem of stems)
+      await histoloom("region", `${stem}.tif`, ...rect, "-o", `${stem}.npy`);
+    const check = `parts = [(np.load(stem + ".npy"), ${pixels}[20:24, 10:40, None]) for stem in args]
+print(json.dumps([[str(part.dtype), np.array_equal(part, wanted)] for part, wanted in parts]))`;
+    expect(python(check, ...stems)).toEqual(types.map((type) => [type, true]));
   });
 });
 
@@ -75,6 +82,8 @@ test("run takes one slide's pixel size and the patch flags", async () => {
     temp("study"),
     ...flags,
     "--keep-ink",
+    "--skip",
+    "nuclei",
     "--json",
   );
   expect(JSON.parse(stdout).slides).toMatchObject([{ mpp: 1, mpp_origin: "user", patches: 5 * 3 }]);

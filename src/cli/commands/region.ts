@@ -59,9 +59,9 @@ export function addRegion(program: Command): void {
     .addOption(
       numberOption("--left <pixels>", "in level-0 pixels, as are the next three (default: 0)"),
     )
-    .addOption(numberOption("--top <pixels>", "(default: 0)"))
-    .addOption(numberOption("--width <pixels>", "(default: to the right edge)"))
-    .addOption(numberOption("--height <pixels>", "(default: to the bottom edge)"))
+    .addOption(numberOption("--top <pixels>", "from the top edge (default: 0)"))
+    .addOption(numberOption("--width <pixels>", "of the region (default: to the right edge)"))
+    .addOption(numberOption("--height <pixels>", "of the region (default: to the bottom edge)"))
     .addOption(numberOption("--at-mpp <µm>", "resample to this many microns per pixel"))
     .addOption(numberOption("--level <n>", "read from this stored level").conflicts("atMpp"))
     .addOption(

@@ -129,7 +129,7 @@ export function addRun(program: Command): void {
     .addOption(
       new Option(
         "--nuclei-method <kind>",
-        "(default: model; classical is faster and finds fewer)",
+        "how nuclei are found; classical is faster and finds fewer (default: model)",
       ).choices(["model", "classical"]),
     )
     .option("--nuclei-model <file>", "one that nuclei train made, or HoVer-Net or CellViT as ONNX")

@@ -21,9 +21,9 @@ export function addSishBuild(sish: Command): void {
     "sish build --site lung --checkpoint model_9.pt --weights densenet121.pth",
   );
   addLatentOptions(command)
-    .option("--slide-path <folder>", "(default: DATA/WSI)")
+    .option("--slide-path <folder>", "the slides (default: DATA/WSI)")
     .option("--slide-ext <extension>", "take only such slides")
-    .option("--mosaic-path <folder>", "(default: DATA/MOSAICS)")
+    .option("--mosaic-path <folder>", "their mosaics (default: DATA/MOSAICS)")
     .option(
       "--checkpoint <file>",
       "the VQ-VAE; without it, the latents that are there are imported",
@@ -62,7 +62,7 @@ export function addSishEval(sish: Command): void {
     defineCommand(sish, "eval", "rank and score what sish search found", "sish eval --site lung"),
   )
     .option("--result-path <file>", "ours, or SISH's results.pkl (default: under QUERY_RESULTS)")
-    .addOption(numberOption("-k <n>", "(default: 5, or 10 for organ)"))
+    .addOption(numberOption("-k <n>", "hits to score (default: 5, or 10 for organ)"))
     .action(async (flags: CommonFlags & RetrieveOptions) => {
       const scores = await (await loadSish()).evaluateResults(flags);
       present(flags, scores, formatRetrievalScores(scores));

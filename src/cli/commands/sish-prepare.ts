@@ -70,7 +70,9 @@ export function addSishTrain(sish: Command): void {
     "sish train DATA/WSI -o vqvae --width 32 --max-minutes 10",
   )
     .argument("<inputs...>", "slides, patches or folders of them")
-    .addOption(numberOption("--width <channels>", "(default: 256; 32 trains in minutes)"))
+    .addOption(
+      numberOption("--width <channels>", "of the network; 32 trains in minutes (default: 256)"),
+    )
     .addOption(numberOption("--crop <pixels>", "the side of what it learns from (default: 128)"))
     .addOption(SHARED_OPTIONS.mpp());
   addTrainingOptions(command, "ten epochs").action(
