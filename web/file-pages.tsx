@@ -9,7 +9,7 @@ import { useTitle } from "./hooks.ts";
 import { Trail } from "./lists/navigation.tsx";
 import { formatMoment, formatSize } from "./lists/wording.ts";
 import { MetadataPanel } from "./metadata/panel.tsx";
-import { Message } from "./parts.tsx";
+import { DeadEnd } from "./parts.tsx";
 import { DocumentEditor } from "./text-editor.tsx";
 
 const TEMPLATE = `# Merged over the configuration of the folders above.
@@ -26,7 +26,7 @@ export function ItemPage({ id }: { id: string }): VNode | null {
   const { value: item, error } = useJson<OpenItem>(`api/v1/item/${id}`);
   const { value: folder } = useJson<OpenFolder>(item && `api/v1/folder/${item.folderId}`);
   useTitle(item?.name);
-  if (!item || !folder) return error ? <Message>{error}</Message> : null;
+  if (!item || !folder) return error ? <DeadEnd>{error}</DeadEnd> : null;
   const { name, size, updated, canWrite } = item;
   return (
     <main class="page narrow">
@@ -61,7 +61,7 @@ export function ConfigPage({
 }): VNode | null {
   const { value: folder, error } = useJson<OpenFolder>(`api/v1/folder/${id}`);
   useTitle(name);
-  if (folder === undefined) return error ? <Message>{error}</Message> : null;
+  if (folder === undefined) return error ? <DeadEnd>{error}</DeadEnd> : null;
   const canWrite = folder.right === "write";
   return (
     <main class="page narrow">

@@ -1,5 +1,6 @@
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import type { SlideStatus } from "../src/study/results.ts";
+import { LIST_LINK } from "./routes.ts";
 
 /** How each status and verdict is coloured. */
 export const TONES: Readonly<Record<string, SlideStatus | undefined>> = {
@@ -12,11 +13,20 @@ export function Status({ status }: { status: string }): VNode {
 }
 
 /** In place of a page that cannot be shown. */
-export function Message({ children }: { children: string }): VNode {
+export function Message({ children }: { children: ComponentChildren }): VNode {
   return (
     <p class="message" role="alert">
       {children}
     </p>
+  );
+}
+
+/** In place of the page of an item or folder that cannot be loaded. */
+export function DeadEnd({ children }: { children: string }): VNode {
+  return (
+    <Message>
+      {children} <a href={LIST_LINK}>Go to the list</a>
+    </Message>
   );
 }
 

@@ -11,7 +11,7 @@ import { titleOf, useJson } from "./api.ts";
 import { useTitle, useWindowEvent } from "./hooks.ts";
 import { type ListPlace, lastList, listLinkOf, listUrl } from "./lists/links.ts";
 import { MetadataPanel } from "./metadata/panel.tsx";
-import { Message } from "./parts.tsx";
+import { DeadEnd } from "./parts.tsx";
 import { LIST_LINK, type Route } from "./routes.ts";
 import { RunDialog } from "./runs/run-dialog.tsx";
 import { RUN_ENDED } from "./runs/run-status.tsx";
@@ -78,7 +78,7 @@ export function SlideRoute({
   const neighbours = useNeighbours(item);
   useTitle(item && titleOf(item));
   useWindowEvent(RUN_ENDED, reload);
-  if (item === undefined) return error ? <Message>{error}</Message> : null;
+  if (item === undefined) return error ? <DeadEnd>{error}</DeadEnd> : null;
   const props: SlidePageProps = {
     item,
     ...neighbours,

@@ -58,7 +58,7 @@ export interface ItemRecord {
 }
 
 export function noSuchItem(id: string): HistoloomError {
-  return new HistoloomError("not-found", `There is no item ${id}. /api/v1/item lists them.`);
+  return new HistoloomError("not-found", `There is no item ${id}. Its file may have been removed.`);
 }
 
 export function readItem(db: Database, id: string): ItemRecord {

@@ -8,6 +8,6 @@ export function listSome(names: readonly string[]): string {
 }
 
 /** Such as "1 slide" and "2,000 slides". */
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+export function counted(count: number, noun: string, plural: string = `${noun}s`): string {
+  return `${count.toLocaleString("en-US")} ${count === 1 ? noun : plural}`;
 }

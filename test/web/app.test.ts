@@ -87,8 +87,10 @@ describeWith(["chromium"], "the web app in Chromium", () => {
   const expectPainted = (layer) => expect.poll(async () => (await painted(layer)).count, PATIENCE);
 
   test("lists slides worst first, with pictures, figures and reasons", async () => {
-    await page.goto(server.url);
+    await page.goto(`${server.url}/#/slide/gone`);
+    await page.getByRole("link", { name: "Go to the list" }).click();
     await expect.poll(titles, PATIENCE).toEqual([MARKUP, "blurred", "inked", "folded", "none"]);
+    expect(await page.locator(".totals").innerText()).toMatch(/Verdicts\s+[1-4] pass/);
     expect(await page.locator(".card").first().innerText()).toContain("is not a readable");
     expect(await page.locator(".card").nth(1).innerText()).toMatch(/nuclei\s+Blur\s+[5-8]\d\.\d%/);
     const widths = () =>

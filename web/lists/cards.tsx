@@ -5,7 +5,8 @@ import { useState } from "preact/hooks";
 import { formatSort } from "../../src/catalogue/columns.ts";
 import type { ItemDetails as Item } from "../../src/catalogue/items.ts";
 import type { SortKey } from "../../src/catalogue/list-schema.ts";
-import { formatArea, formatCount, formatShare } from "../../src/study/figures.ts";
+import { counted } from "../../src/core/words.ts";
+import { formatArea, formatShare } from "../../src/study/figures.ts";
 import { ARTEFACTS, cssColourOf, FILES, LAYERS } from "../../src/study/results.ts";
 import type { SlideRow } from "../../src/study/table.ts";
 import { itemUrl, resultUrl, titleOf } from "../api.ts";
@@ -46,12 +47,15 @@ function Measurements({ row }: { row: SlideRow }): VNode {
         {row.error}
       </p>
     );
+  const figures = [
+    formatArea(row.tissue_mm2),
+    row.patches !== null && counted(row.patches, "patch", "patches"),
+    row.nuclei !== null && counted(row.nuclei, "nucleus", "nuclei"),
+  ];
   return (
     <>
-      <p class="summary">
-        {formatArea(row.tissue_mm2)} · {formatCount(row.patches)} patches ·{" "}
-        {formatCount(row.nuclei)} nuclei
-      </p>
+      {" "}
+      <p class="summary">{figures.filter(Boolean).join(" · ")}</p>
       <dl class="shares">
         {ARTEFACTS.map((artefact) => (
           <div key={artefact}>

@@ -7,7 +7,7 @@ import type { Workspace } from "../../src/server/workspace-routes.ts";
 import { useJson } from "../api.ts";
 import { Check, Notice } from "../forms.tsx";
 import { ITEMS_CHANGED, useTitle, useWindowEvent } from "../hooks.ts";
-import { Figures, Message } from "../parts.tsx";
+import { DeadEnd, Figures } from "../parts.tsx";
 import { CardOrder, Cards } from "./cards.tsx";
 import type { CellContext } from "./cells.tsx";
 import { FolderActions } from "./folder-actions.tsx";
@@ -59,7 +59,7 @@ export function FolderPage({ place, workspace }: Props): VNode | null {
   useEffect(() => rememberList(place), [place]);
   useEffect(() => main.current?.scrollTo(0, 0), [place.offset, place.namedList]);
   useWindowEvent(ITEMS_CHANGED, () => [opened.reload(), listed.reload()]);
-  if (folder === undefined) return opened.error ? <Message>{opened.error}</Message> : null;
+  if (folder === undefined) return opened.error ? <DeadEnd>{opened.error}</DeadEnd> : null;
 
   const linkWith = (changes: Partial<ListPlace>): string =>
     listLinkOf({ ...place, offset: undefined, ...changes });
