@@ -88,6 +88,8 @@ async function evaluate(
   const result = await withProgress((progress) =>
     evaluateIndex(index, { ...flags, queries, onProgress: (share) => progress.update(share) }),
   );
+  if (result.unlabelled > 0)
+    note(`Left out, as the table gives them no label: ${result.unlabelled}.`);
   if (result.withoutPatient > 0)
     note(
       `${result.withoutPatient} queries have no known patient, and may find that patient's other files. --labels or --patient-pattern names them.`,
