@@ -16,6 +16,8 @@ export interface SlideOverlay {
   readonly id: string;
   readonly name: string;
   readonly legend?: OverlayLegend;
+  /** A line under the name, such as what a model predicted. */
+  readonly note?: string;
 }
 
 const LIST = "overlays.json";
@@ -35,11 +37,12 @@ export async function saveOverlay(
   name: string,
   png: Uint8Array,
   legend?: OverlayLegend,
+  note?: string,
 ): Promise<void> {
   const id = createHash("sha256").update(name).digest("hex").slice(0, 12);
   await writeAtomically(overlayPathOf(folder, id), png);
   await writeJson(folder.pathOf(LIST), [
     ...(await listOverlays(folder)).filter((other) => other.id !== id),
-    { id, name, legend },
+    { id, name, legend, note },
   ]);
 }

@@ -76,7 +76,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
       { colour: "#f00", label: MARKUP },
       { colour: "#00f", label: "Stroma" },
     ];
-    await saveOverlay(results, "Classes", halves, { kind: "classes", entries });
+    await saveOverlay(results, "Classes", halves, { kind: "classes", entries }, "A note");
     await saveOverlay(results, "Focus", halves, { kind: "scale", entries });
 
     archive = await serveArchive(temp("archive"), { study: temp("study") });
@@ -186,6 +186,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
     await page.reload();
     await see(() => pixelOf(".overlay")).toEqual([0, 0, 255, 204]);
     await seeText(".scale").toContain("80×");
+    await seeText(".legend figcaption").toMatch(/^Classes\s*A note$/);
     expect(await page.getByLabel("Tissue").isChecked()).toBe(false);
     await type("h");
     await see(() => pixelOf(".overlay")).toEqual([0, 0, 0, 0]);

@@ -26,11 +26,14 @@ export function stripOf({ kind, entries }: OverlayLegend = HEAT): string {
   return `linear-gradient(to right, ${stops.join(", ")})`;
 }
 
-export function Legend({ name, legend = HEAT }: Omit<SlideOverlay, "id">): VNode {
+export function Legend({ name, legend = HEAT, note }: Omit<SlideOverlay, "id">): VNode {
   const { kind, entries } = legend;
   return (
     <figure class="legend">
-      <figcaption>{name}</figcaption>
+      <figcaption>
+        {name}
+        {note && <p>{note}</p>}
+      </figcaption>
       {kind === "scale" && <div class="strip" style={{ background: stripOf(legend) }} />}
       <ul class={kind === "scale" ? "stops" : undefined}>
         {entries.map(({ colour, label }, i) => (
