@@ -5,6 +5,7 @@ import { HistoloomError } from "../../core/errors.ts";
 import type { Plane, RgbImage } from "../../core/raster.ts";
 import { conform, readDocument } from "../../formats/documents.ts";
 import { readPlainPickle } from "../../formats/plain-pickle.ts";
+import { lumaOf } from "../../imaging/grey.ts";
 import { localBinaryPatterns } from "../../imaging/local-patterns.ts";
 import { resize } from "../../imaging/resample.ts";
 import { findImages, readImage } from "../../sources/image-files.ts";
@@ -34,11 +35,8 @@ const PIPELINE = z.object({
 });
 
 /** By ITU-R 601, as Pillow and OpenCV have it. */
-function greyOf({ data, width, height }: RgbImage): Plane<Uint8Array> {
-  const grey = new Uint8Array(width * height);
-  for (let i = 0; i < grey.length; i++)
-    grey[i] = 0.299 * data[3 * i] + 0.587 * data[3 * i + 1] + 0.114 * data[3 * i + 2] + 0.5;
-  return { data: grey, width, height };
+function greyOf(image: RgbImage): Plane<Uint8Array> {
+  return lumaOf(image, "pillow") as Plane<Uint8Array>;
 }
 
 export function isGlass(preview: RgbImage): boolean {
