@@ -2,15 +2,12 @@
 
 import { join } from "node:path";
 import { HistoloomError } from "../core/errors.ts";
-import { indexOfLargest, sum } from "../core/numbers.ts";
-import { definedMean, scoresOf } from "../segment/metrics.ts";
-import { quadraticKappa, regressionFigures } from "../stats/agreement.ts";
-import { balancedAccuracy, confusionMatrix } from "../stats/classification.ts";
-import { macroRocArea } from "../stats/roc.ts";
 import { writeJson } from "../storage/atomic.ts";
 import { readJson } from "../storage/file.ts";
 import { type PatchCard, readCard } from "./card.ts";
 import { readClassFolders } from "./class-folders.ts";
+import { checkLabels } from "./examples.ts";
+import { classifierFigures, type Figures, regressorFigures } from "./figures.ts";
 import { answerAll, type PatchPredictOptions } from "./predict.ts";
 import { withPatchModel } from "./predictor.ts";
 import { findTable, readTuples, requireTable, type Tuple, writeRows } from "./tables.ts";
@@ -22,73 +19,6 @@ export interface PatchTestOptions extends PatchPredictOptions {
 
 /** By the set or kind of tuple, and then by the stem of each figure's file. */
 export type PatchReport = Readonly<Record<string, Figures>>;
-
-type Figures = Readonly<Record<string, number | number[][]>>;
-
-export function checkLabels(
-  tuples: readonly Tuple[],
-  { task, classes }: Pick<PatchCard, "task" | "classes">,
-): void {
-  const isSound = (label: number): boolean => (task === "regressor" ? label > 0 : label in classes);
-  const wrong = tuples.find(({ labels }) => !labels.every(isSound));
-  if (!wrong) return;
-  const expected =
-    task === "regressor"
-      ? "A magnification is positive."
-      : `The classes run from 0 to ${classes.length - 1}: check -n.`;
-  throw new HistoloomError(
-    "invalid-argument",
-    `${wrong.paths[0]} has the label ${wrong.labels.join(", ")}. ${expected}`,
-  );
-}
-
-function agreementOf(
-  truth: readonly number[],
-  predicted: readonly number[],
-  classes: number,
-): Record<"accuracy" | "f1" | "kappa_score" | "acc_balanced", number> & { conf_matr: number[][] } {
-  const confusion = confusionMatrix(truth, predicted, classes);
-  return {
-    accuracy: sum(confusion.map((row, i) => row[i])) / truth.length,
-    acc_balanced: balancedAccuracy(confusion),
-    kappa_score: quadraticKappa(confusion),
-    f1: definedMean(scoresOf(confusion, "dice")),
-    conf_matr: confusion,
-  };
-}
-
-export function classifierFigures(
-  truth: readonly number[],
-  probabilities: readonly (readonly number[])[],
-): Figures {
-  const { f1, ...rest } = agreementOf(
-    truth,
-    probabilities.map(indexOfLargest),
-    probabilities[0].length,
-  );
-  return { ...rest, f1_score: f1, roc_auc: macroRocArea(probabilities, truth) };
-}
-
-/** The figures of the values, and those of the listed magnifications that are nearest them. Ties go to the lower. */
-export function regressorFigures(
-  truth: readonly number[],
-  predicted: readonly number[],
-  listed: readonly number[],
-): [exact: Figures, snapped: Figures] {
-  const rising = listed.toReversed();
-  const snap = (value: number): number =>
-    indexOfLargest(rising.map((other) => -Math.abs(other - value)));
-  const { maxError, explainedVariance, mse, r2 } = regressionFigures(truth, predicted);
-  const { accuracy, f1, ...rest } = agreementOf(
-    truth.map(snap),
-    predicted.map(snap),
-    listed.length,
-  );
-  return [
-    { max_error: maxError, explained_variance: explainedVariance, mse, r2 },
-    { ...rest, f1_macro_score: f1, f1_micro_score: accuracy },
-  ];
-}
 
 function valuesFor(
   folder: string,

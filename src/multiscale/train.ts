@@ -1,28 +1,20 @@
 // `multiscale train`: from tables or from a folder for each class, to a regressor or a classifier.
 
 import { checkChoice, checkInteger, checkPositive, checkShare } from "../core/checks.ts";
-import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
 import type { EncoderChoice } from "../encoders/options.ts";
 import type { TrainingControls } from "../nn/training/options.ts";
 import type { TrainResult } from "../nn/training/train.ts";
 import { withSlide } from "../sources/open.ts";
-import { holdOut } from "../stats/folds.ts";
 import { isFolder } from "../storage/listing.ts";
-import { displayNameOf, fileNameOf } from "../storage/locations.ts";
+import { displayNameOf } from "../storage/locations.ts";
 import { type NetworkCard, type PatchCard, writeCard } from "./card.ts";
-import { fitProbe, readClassFolders } from "./class-folders.ts";
+import { fitProbe } from "./class-folders.ts";
+import { type Examples, readFolders, readTables, refuse } from "./examples.ts";
 import { fitNetwork, type Recipe } from "./fit-network.ts";
 import { CNNS } from "./network.ts";
-import { checkLabels, type PatchReport, testPatchModel } from "./score.ts";
-import {
-  checkMagnifications,
-  findTable,
-  PARTITIONS,
-  readTuples,
-  requireTable,
-  type Tuple,
-} from "./tables.ts";
+import { type PatchReport, testPatchModel } from "./score.ts";
+import { checkMagnifications, findTable } from "./tables.ts";
 
 export interface PatchTrainOptions extends Partial<Recipe>, TrainingControls, EncoderChoice {
   /** Learn the magnification, and not a class. */
@@ -53,55 +45,6 @@ export interface PatchTraining {
   readonly training?: TrainResult;
   /** On `test.csv`, if there is one. */
   readonly report?: PatchReport;
-}
-
-interface Examples {
-  readonly classes: readonly string[];
-  readonly magnifications: readonly number[];
-  readonly training: readonly Tuple[];
-  readonly validation: readonly Tuple[];
-  readonly test?: string;
-}
-
-const VALIDATION_SHARE = 0.1;
-
-function refuse(message: string): never {
-  throw new HistoloomError("invalid-argument", message);
-}
-
-/** Extraction names a patch `<slide with its extension>_<number>.png`. Any other patch stands for itself. */
-function originOf(path: string): string {
-  return /^(.+\.[a-z]\w+)_\d+\.png$/i.exec(fileNameOf(path))?.[1] ?? path;
-}
-
-async function readTables(
-  input: string,
-  magnifications: readonly number[],
-  options: PatchTrainOptions,
-): Promise<Examples> {
-  const scales = options.regressor ? 1 : magnifications.length;
-  const test = await findTable(input, "test", magnifications);
-  const tables = [
-    await requireTable(input, "train", magnifications),
-    await requireTable(input, "valid", magnifications),
-    ...(test ? [test] : []),
-  ];
-  const parts = await Promise.all(tables.map((table) => readTuples(table, scales)));
-  const homes = new Map<string, number>();
-  for (const [part, tuples] of parts.entries()) {
-    for (const origin of tuples.map(({ paths }) => originOf(paths[0]))) {
-      if ((homes.get(origin) ?? part) !== part)
-        refuse(
-          `${origin} is in both ${PARTITIONS[homes.get(origin) as number]}.csv and ${PARTITIONS[part]}.csv. Keep each slide in one partition.`,
-        );
-      homes.set(origin, part);
-    }
-  }
-  checkInteger("The number of classes", options.classes ?? 5, 2, 255);
-  const classes = options.regressor ? [] : range(options.classes ?? 5).map(String);
-  for (const tuples of parts)
-    checkLabels(tuples, { task: options.regressor ? "regressor" : "classifier", classes });
-  return { classes, magnifications, training: parts[0], validation: parts[1], test };
 }
 
 function recipeOf(options: PatchTrainOptions): Recipe {
@@ -159,24 +102,6 @@ function architectureOf(
     branches,
     combine,
     branchWeights: branches > 1 ? range(branches).map((i) => weights[i] ?? weights[0]) : [0],
-  };
-}
-
-async function readFolders(
-  input: string,
-  { cnn, seed = 0, magnifications = [] }: PatchTrainOptions,
-): Promise<Examples> {
-  const { classes, tuples } = await readClassFolders(input);
-  const members = tuples.map(({ paths, labels }) => ({
-    group: paths[0],
-    stratum: String(labels[0]),
-  }));
-  const isHeld = cnn ? holdOut(members, VALIDATION_SHARE, seed) : [];
-  return {
-    classes,
-    magnifications,
-    training: tuples.filter((_, i) => !isHeld[i]),
-    validation: tuples.filter((_, i) => isHeld[i]),
   };
 }
 

@@ -5,6 +5,7 @@ import { range } from "../core/groups.ts";
 import { createMask } from "../core/raster.ts";
 
 import { slideNameOf } from "../sources/open.ts";
+import { countPairs, definedMean, emptyConfusion, scoresOf } from "../stats/confusion.ts";
 import { readModelFile } from "./card.ts";
 import {
   type Coding,
@@ -15,11 +16,10 @@ import {
   UNLABELLED,
   valuesIn,
 } from "./classes.ts";
-import { withTruth } from "./labelled-set.ts";
-import { countPixels, definedMean, emptyConfusion, scoresOf } from "./metrics.ts";
 import { type SlideModelOptions, withSlideModel } from "./model.ts";
 import { findPairs } from "./pairs.ts";
 import { segmentSlide, type TissuePredictOptions } from "./predict.ts";
+import { withTruth } from "./truth.ts";
 
 export interface TissueEvaluation {
   /** With the mean Dice over the images where the class is present or predicted. */
@@ -67,7 +67,7 @@ export async function evaluateTissueModel(
           const labels = await truth.read(map.downsample, block);
           if (!coding.isBinary) checkKnownValues(pair.truth, valuesIn(labels.data), known);
           const predicted = map.read(block, map.downsample, positions) ?? createMask(block);
-          countPixels(counts, encodeClasses(labels, coding).data, predicted.data);
+          countPairs(counts, encodeClasses(labels, coding).data, predicted.data);
         }
       });
       scored.push({ id: slideNameOf(pair.image), dice: scoresOf(counts, "dice") });

@@ -4,8 +4,7 @@ import { dirname } from "node:path";
 import { classesOf } from "../annotations/label-map.ts";
 import { type Annotation, classColours } from "../annotations/model.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { areaOf, boundsOf, type Point, type Size } from "../core/geometry.ts";
-import { range } from "../core/groups.ts";
+import { areaOf, boundsOf, type Size } from "../core/geometry.ts";
 import type { Labels } from "../core/raster.ts";
 import { listSome } from "../core/words.ts";
 import { withSlide } from "../sources/open.ts";
@@ -24,9 +23,11 @@ import {
   UNLABELLED,
   valuesIn,
 } from "./classes.ts";
-import type { Pair } from "./pairs.ts";
+import type { Truth } from "./mask-file.ts";
+import { type Presence, presenceOf } from "./presence.ts";
 import { extentAt } from "./slides.ts";
-import { isAnnotationFile, openTruth, readAnnotationsOf, type Truth } from "./truth.ts";
+import type { Pair } from "./truth.ts";
+import { isAnnotationFile, readAnnotationsOf, withTruth } from "./truth.ts";
 
 export interface LabelOptions extends Pick<Painting, "origin"> {
   /** Microns per pixel, for files that record none. */
@@ -43,15 +44,6 @@ export interface LabelOptions extends Pick<Painting, "origin"> {
   onWarning?(warning: string): void;
 }
 
-/** Of one class in one image, in level-0 pixels. */
-export interface Presence {
-  area: number;
-  /** The length of its borders with other classes. */
-  border: number;
-  /** Spread evenly over it. */
-  readonly points: Point[];
-}
-
 export interface LabelledSlide extends Pair, Size {
   readonly mpp: number | undefined;
   /** For each class. */
@@ -65,53 +57,9 @@ export interface LabelledSet {
 }
 
 const SURVEY_PIXELS = 2048 ** 2;
-const POINTS_PER_CLASS = 256;
 /** With fewer, values from 1 up without a gap could well be classes. */
 const MIN_NUMBERED_OBJECTS = 8;
 const MAX_CLASSES = 64;
-
-export async function withTruth<T>(
-  { image, truth: location, mpp }: Pair & { readonly mpp?: number },
-  painting: Painting,
-  work: (slide: Slide, truth: Truth) => Promise<T>,
-): Promise<T> {
-  return withSlide(image, { mpp }, async (slide) => {
-    const truth = await openTruth(slide, location, painting);
-    return work(slide, truth).finally(truth.close);
-  });
-}
-
-function presenceOf({ data, width }: Labels, classes: number, downsample: number): Presence[] {
-  const [areas, borders, seen] = range(3).map(() => new Float64Array(classes));
-  const meet = (a: number, b: number): void => {
-    if (a === b || !(b >= 0)) return;
-    borders[a]++;
-    borders[b]++;
-  };
-  for (let i = 0; i < data.length; i++) {
-    if (data[i] < 0) continue;
-    areas[data[i]]++;
-    if (i % width > 0) meet(data[i], data[i - 1]);
-    if (i >= width) meet(data[i], data[i - width]);
-  }
-  const points = range(classes).map((): Point[] => []);
-  for (let i = 0; i < data.length; i++) {
-    const label = data[i];
-    // The golden ratio keeps the picks from lining up in a few columns.
-    const due =
-      label < 0 ? Infinity : points[label].length + ((points[label].length * 0.618034) % 1);
-    if (label >= 0 && (++seen[label] * POINTS_PER_CLASS) / areas[label] > due)
-      points[label].push([
-        ((i % width) + 0.5) * downsample,
-        (Math.floor(i / width) + 0.5) * downsample,
-      ]);
-  }
-  return points.map((own, label) => ({
-    area: areas[label] * downsample ** 2,
-    border: borders[label] * downsample,
-    points: own,
-  }));
-}
 
 async function readOverview(slide: Slide, truth: Truth): Promise<[Labels, downsample: number]> {
   const downsample = Math.ceil(Math.sqrt(areaOf(slide) / SURVEY_PIXELS));

@@ -10,13 +10,7 @@ import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
 import { withoutCompanions } from "../sources/slide-files.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
 import { displayNameOf, fileNameOf, isPresent } from "../storage/locations.ts";
-import { isAnnotationFile } from "./truth.ts";
-
-export interface Pair {
-  readonly image: string;
-  /** A mask, or a file of annotations. */
-  readonly truth: string;
-}
+import { isAnnotationFile, type Pair } from "./truth.ts";
 
 const MASK_SUFFIX = /[._-](mask|labels?|anno)$/i;
 

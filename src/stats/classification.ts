@@ -1,8 +1,9 @@
 // The usual figures of a classifier, as scikit-learn defines them. One that is undefined is NaN.
 
 import { range } from "../core/groups.ts";
-import { mean, sum } from "../core/numbers.ts";
+import { sum } from "../core/numbers.ts";
 import { Random } from "../core/random.ts";
+import { type Confusion, countPairs, definedMean, emptyConfusion, scoresOf } from "./confusion.ts";
 import { quantilesOf } from "./quartiles.ts";
 import { countsByThreshold, type Scored } from "./roc.ts";
 
@@ -27,22 +28,22 @@ export function confusionMatrix(
   predicted: readonly number[],
   classes: number,
 ): number[][] {
-  const counts = range(classes).map(() => range(classes).fill(0));
-  for (const [i, label] of labels.entries()) counts[label][predicted[i]]++;
+  const counts = emptyConfusion(classes);
+  countPairs(counts, labels, predicted);
   return counts;
 }
 
-export function recallsOf(confusion: readonly (readonly number[])[]): number[] {
-  return confusion.map((row, label) => row[label] / sum(row));
+export function recallsOf(confusion: Confusion): number[] {
+  return scoresOf(confusion, "recall");
 }
 
-export function balancedAccuracy(confusion: readonly (readonly number[])[]): number {
-  return mean(recallsOf(confusion).filter(Number.isFinite));
+export function balancedAccuracy(confusion: Confusion): number {
+  return definedMean(recallsOf(confusion));
 }
 
 /** Of the second of two classes. */
-export function f1Score([[, falseAlarms], [misses, hits]]: readonly (readonly number[])[]): number {
-  return (2 * hits) / (2 * hits + falseAlarms + misses);
+export function f1Score(confusion: Confusion): number {
+  return scoresOf(confusion, "dice")[1];
 }
 
 /** Harrell's C: how often, of two patients, the one whose event came first has the higher score. */

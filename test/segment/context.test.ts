@@ -10,13 +10,13 @@ import { encodeImage } from "../../src/formats/images.ts";
 import { encodeNpy } from "../../src/formats/npy.ts";
 import { jitterColour } from "../../src/imaging/colour-jitter.ts";
 import * as nn from "../../src/nn/index.ts";
-import { fractionsOf, positionsOf, readCohort } from "../../src/segment/context/cohort.ts";
+import { readCohort } from "../../src/segment/context/cohort.ts";
 import { networkSpecOf, readConfig } from "../../src/segment/context/config.ts";
 import { trainContextModels } from "../../src/segment/context/experiment.ts";
-import { lossOf, objectiveInputs } from "../../src/segment/context/objective.ts";
+import { fractionsOf, positionsOf } from "../../src/segment/context/merging.ts";
+import { lossOf, objectiveInputs, pixelWeightsOf } from "../../src/segment/context/objective.ts";
 import { figuresOf } from "../../src/segment/context/report.ts";
 import { drawPatches, splitsOf } from "../../src/segment/context/sampling.ts";
-import { classWeightsOf } from "../../src/segment/context/train-fold.ts";
 import { evaluateTissueModel } from "../../src/segment/evaluate.ts";
 import { applyHookNet } from "../../src/segment/hooknet/apply.ts";
 import pairDataset from "../../src/segment/hooknet/dataset.ts";
@@ -124,7 +124,7 @@ describe("the data", () => {
     const { training, classes } = await readCohort(config);
     expect(training).toHaveLength(2);
     expect(
-      classWeightsOf(config, training, { positions: positionsOf(config, classes), classes: 2 }),
+      pixelWeightsOf(config, training, { positions: positionsOf(config, classes), classes: 2 }),
     ).toEqual([9 / 16, 9 / 2]);
     expect((await cohortOf({ "exclude-classes": [1] })).classes.map(({ id }) => id)).toEqual([2]);
   });

@@ -2,7 +2,6 @@
 
 import { dirname } from "node:path";
 import { range } from "../../core/groups.ts";
-import { sum } from "../../core/numbers.ts";
 import { Random } from "../../core/random.ts";
 import { readTable } from "../../formats/table.ts";
 import { sharesOf } from "../../patches/masks.ts";
@@ -27,6 +26,7 @@ import {
 import { invalidSetting } from "../settings.ts";
 import type { Scale } from "../slides.ts";
 import type { Config } from "./config.ts";
+import { mergedValue } from "./merging.ts";
 
 export interface Patch extends VicinityPatch {
   /** Whether it is trained on and scored. All are remembered. */
@@ -50,9 +50,6 @@ export interface Cohort {
   readonly scale: Scale;
 }
 
-/** From a mask's value to its class's position. Values that it lacks are unlabelled. */
-export type Positions = Readonly<Record<number, number>>;
-
 /** The folders that hold a `patches`. */
 async function findSlideFolders(root: string): Promise<string[]> {
   const folders: string[] = [];
@@ -66,7 +63,7 @@ async function findSlideFolders(root: string): Promise<string[]> {
   );
 }
 
-async function countPixels(
+async function tallyMask(
   patch: Patch,
   names: ClassNames | undefined,
   pixels: Map<number, number>,
@@ -123,32 +120,6 @@ function checkApart(
     );
 }
 
-export function mergedValue(config: Config, value: number): number {
-  return config["merge-classes"].find((group) => group.includes(value))?.[0] ?? value;
-}
-
-export function positionsOf(config: Config, classes: readonly TissueClass[]): Positions {
-  const ids = classes.map(({ id }) => id);
-  const all = range(MAX_CLASS_ID + 1).map((value) => [
-    value,
-    ids.indexOf(mergedValue(config, value)),
-  ]);
-  return Object.fromEntries(all.filter(([, position]) => position >= 0));
-}
-
-/** The share of each class among a patch's labelled pixels. Merged classes add up. */
-export async function fractionsOf(
-  patch: Patch,
-  positions: Positions,
-  classes: number,
-): Promise<Float32Array> {
-  const fractions = new Float32Array(classes);
-  for (const [value, share] of await readVicinityFractions(patch.metadata))
-    if (value in positions) fractions[positions[value]] += share;
-  const total = sum(fractions) || 1;
-  return fractions.map((share) => share / total);
-}
-
 async function scaleOf(root: string, { image }: Patch, side: number): Promise<Scale> {
   const { downsample = 1 } = (await readVicinityConfig(root)) ?? {};
   return withSlide(image, {}, async ({ width, mpp }) => ({
@@ -200,7 +171,7 @@ export async function readCohort(config: Config, signal?: AbortSignal): Promise<
       const pixels = new Map<number, number>();
       for (const patch of patches.filter(({ isUsed }) => isUsed)) {
         signal?.throwIfAborted();
-        await countPixels(patch, names, pixels);
+        await tallyMask(patch, names, pixels);
         if (config["helper-loss"]) await readVicinityFractions(patch.metadata);
       }
       if (pixels.size === 0)

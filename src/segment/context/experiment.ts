@@ -2,21 +2,20 @@
 
 import { join, parse } from "node:path";
 import { stringify } from "yaml";
-import { HistoloomError } from "../../core/errors.ts";
-import { mapValues, range } from "../../core/groups.ts";
+import { mapValues } from "../../core/groups.ts";
 import type { Tensor } from "../../core/tensor.ts";
 import { writeTorchTensors } from "../../formats/torch/write.ts";
 import type { TrainingControls } from "../../nn/training/options.ts";
+import { definedDeviation, definedMean, MEASURES } from "../../stats/confusion.ts";
 import { writeAtomically, writeJson } from "../../storage/atomic.ts";
-import { exists, readJson } from "../../storage/file.ts";
-import { CARD_FORMAT, readModelFile } from "../card.ts";
+import { CARD_FORMAT } from "../card.ts";
 import type { TissueClass } from "../classes.ts";
-import { definedDeviation, definedMean, MEASURES } from "../metrics.ts";
 import { invalidSetting, type SettingsSource } from "../settings.ts";
-import { type Cohort, type PatchSlide, positionsOf, readCohort } from "./cohort.ts";
+import { type Cohort, readCohort } from "./cohort.ts";
 import { type Config, networkSpecOf, readConfig } from "./config.ts";
-import type { PatchModel } from "./inference.ts";
+import { positionsOf } from "./merging.ts";
 import { PatchReader } from "./patch-reader.ts";
+import { foldFolder, reloadModel, reloadSplits, SPLIT_FILE } from "./reload.ts";
 import { type Figures, reportSlides, rounded } from "./report.ts";
 import { type Split, splitsOf } from "./sampling.ts";
 import { trainFold } from "./train-fold.ts";
@@ -46,63 +45,10 @@ export interface ContextExperiment {
   >;
 }
 
-const SPLIT_FILE = "split.json";
 const SET_NAMES = { validation: "vali_best", test: "test" } as const;
-
-function foldFolder(root: string, fold: number | undefined): string {
-  return fold === undefined ? root : join(root, `fold_${fold}`);
-}
 
 function writeYaml(path: string, value: unknown): Promise<void> {
   return writeAtomically(path, stringify(value, { version: "1.1", aliasDuplicateObjects: false }));
-}
-
-/** A reloaded model keeps the split that it was trained on, whatever the seed now is. */
-async function reloadSplits(
-  root: string,
-  cohort: Cohort,
-  config: Config,
-): Promise<Map<number | undefined, Split>> {
-  const isOneRun = !config.nfold || (await exists(join(root, SPLIT_FILE)));
-  const splits = new Map<number | undefined, Split>();
-  for (const fold of isOneRun ? [undefined] : (config.folds ?? range(config.nfold as number))) {
-    const path = join(foldFolder(root, fold), SPLIT_FILE);
-    const stored = await readJson<Split<string>>(path);
-    if (!stored)
-      throw new HistoloomError(
-        "not-found",
-        `${path} is missing. Give a folder that segment train wrote as reload-model-folder.`,
-      );
-    const seen = cohort.test.find(
-      ({ id }) => stored.training.includes(id) || stored.validation.includes(id),
-    );
-    if (seen)
-      throw invalidSetting(
-        `The slide ${seen.id} is in test-data, and the model has learned from it. Take it out.`,
-      );
-    const named = (ids: readonly string[]): PatchSlide[] =>
-      cohort.training.filter(({ id }) => ids.includes(id));
-    const test = cohort.test.length > 0 ? cohort.test : named(stored.test);
-    const validation =
-      config["include-val-inference"] || test.length === 0 ? named(stored.validation) : [];
-    if (test.length + validation.length === 0)
-      throw invalidSetting(`No slide that ${path} holds out is in train-data. Give test-data.`);
-    splits.set(fold, { training: [], validation, test });
-  }
-  return splits;
-}
-
-async function reloadModel(
-  folder: string,
-  cohort: Cohort,
-): Promise<Pick<PatchModel, "card" | "weights">> {
-  const { card, weights } = await readModelFile(folder);
-  const unknown = cohort.classes.find(({ id }) => !card.classes.some((known) => known.id === id));
-  if (unknown)
-    throw invalidSetting(
-      `The masks have the class ${unknown.name}, which the model in ${folder} does not know. Merge the classes as its training did.`,
-    );
-  return { card: card as PatchModel["card"], weights };
 }
 
 function summarise(runs: readonly ContextRun[]): ContextExperiment["summary"] {

@@ -9,10 +9,10 @@ import { cast } from "../../nn/ops/arithmetic.ts";
 import { argMax, mean } from "../../nn/ops/reductions.ts";
 import type { Program } from "../../nn/program.ts";
 import type { Weights } from "../../nn/weights.ts";
+import { type Confusion, countPairs, emptyConfusion } from "../../stats/confusion.ts";
 import type { ModelCard } from "../card.ts";
 import { embeddingNetwork, memoryInputs } from "../labellers.ts";
 import { Memory, windowsOf } from "../memory.ts";
-import { type Confusion, countPixels, emptyConfusion } from "../metrics.ts";
 import { type EncoderDecoderSpec, encoderDecoder } from "../networks/encoder-decoder.ts";
 import { placesOf } from "../networks/memory-attention.ts";
 import { batchSizeFor, pixelsSpec, planar, stackPixels } from "../pixels.ts";
@@ -118,7 +118,7 @@ export function scoreSlides(
         const found = await program.run({ pixels: stackPixels(images), ...window });
         for (const [i, predicted] of rowsOf(found.predicted as Tensor).entries()) {
           const truth = (await model.reader.labels(batch[i])).data;
-          countPixels(confusion, truth, predicted);
+          countPairs(confusion, truth, predicted);
           mosaic?.add(batch[i], images[i], truth, predicted);
         }
         if (!spec || !found.attention) continue;

@@ -1,5 +1,6 @@
 // The seven criteria, the class-fraction loss, and what each waits for.
 
+import { sum } from "../../core/numbers.ts";
 import type { Value, ValueSpec } from "../../nn/graph.ts";
 import { sequence } from "../../nn/layers/containers.ts";
 import { dropout } from "../../nn/layers/dropout.ts";
@@ -10,7 +11,10 @@ import type { Scope } from "../../nn/scope.ts";
 import type { ModelCard } from "../card.ts";
 import { memoryInputs } from "../labellers.ts";
 import { type EncoderDecoderSpec, encoderDecoder } from "../networks/encoder-decoder.ts";
+import { invalidSetting } from "../settings.ts";
+import type { PatchSlide } from "./cohort.ts";
 import type { Config } from "./config.ts";
+import type { Reading } from "./patch-reader.ts";
 
 export interface Objective
   extends Pick<
@@ -25,6 +29,24 @@ export interface Objective
   > {
   readonly classWeights?: readonly number[];
   readonly stepsPerEpoch: number;
+}
+
+/** Those given, or the inverse of each class's share of the training's pixels. */
+export function pixelWeightsOf(
+  config: Config,
+  slides: readonly PatchSlide[],
+  { positions, classes }: Reading,
+): number[] | undefined {
+  const given = config["use-ce-weights"];
+  if (given === false) return undefined;
+  if (given !== true) {
+    if (given.length === classes) return given;
+    throw invalidSetting(`use-ce-weights has ${given.length} weights, for ${classes} classes.`);
+  }
+  const counts = new Array<number>(classes).fill(0);
+  for (const [value, count] of slides.flatMap(({ pixels }) => [...pixels]))
+    if (value in positions) counts[positions[value]] += count;
+  return counts.map((count) => count && sum(counts) / (classes * count));
 }
 
 function blend(first: Value, second: Value, share: Value): Value {

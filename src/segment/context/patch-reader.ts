@@ -8,7 +8,8 @@ import { readVicinityMask } from "../../patches/vicinity-files.ts";
 import { readImage } from "../../sources/image-files.ts";
 import { UNLABELLED } from "../classes.ts";
 import { fitSquare } from "../pixels.ts";
-import { fractionsOf, type Patch, type Positions } from "./cohort.ts";
+import type { Patch } from "./cohort.ts";
+import { fractionsOf, type Positions } from "./merging.ts";
 
 export interface Reading {
   readonly side: number;

@@ -5,9 +5,6 @@ import { range } from "../../core/groups.ts";
 import { roundTo, sum } from "../../core/numbers.ts";
 import { encodeImage } from "../../formats/images.ts";
 import { SERIES_COLOURS } from "../../stats/classifier-plots.ts";
-import { plotMatrix } from "../../stats/matrix-plot.ts";
-import { plotHistogram } from "../../stats/plots.ts";
-import { writeAtomically } from "../../storage/atomic.ts";
 import {
   type Confusion,
   definedDeviation,
@@ -16,7 +13,10 @@ import {
   type Measure,
   pool,
   scoresOf,
-} from "../metrics.ts";
+} from "../../stats/confusion.ts";
+import { plotMatrix } from "../../stats/matrix-plot.ts";
+import { plotHistogram } from "../../stats/plots.ts";
+import { writeAtomically } from "../../storage/atomic.ts";
 import type { PatchSlide } from "./cohort.ts";
 import { type PatchModel, type ScoredSlide, scoreSlides } from "./inference.ts";
 

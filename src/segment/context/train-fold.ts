@@ -2,32 +2,25 @@
 
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { clamp, sum } from "../../core/numbers.ts";
+import { clamp } from "../../core/numbers.ts";
 import { packagePath } from "../../core/package.ts";
 import { Random } from "../../core/random.ts";
-import { type Network, withNetwork } from "../../nn/network.ts";
-import { cast } from "../../nn/ops/arithmetic.ts";
-import { argMax } from "../../nn/ops/reductions.ts";
 import { adamW, sgd } from "../../nn/optimisers.ts";
 import { stepDecay } from "../../nn/schedules.ts";
-import type { Tensors } from "../../nn/session.ts";
 import type { TrainingControls } from "../../nn/training/options.ts";
-import { Sampler } from "../../nn/training/sampler.ts";
-import type { Metrics, Task } from "../../nn/training/step.ts";
+import type { Task } from "../../nn/training/step.ts";
 import { type TrainResult, train } from "../../nn/training/train.ts";
 import { readWeights, type Weights } from "../../nn/weights.ts";
-import { Memory, windowsOf } from "../memory.ts";
-import { countPixels, definedMean, emptyConfusion, scoresOf } from "../metrics.ts";
-import { batchSizeFor } from "../pixels.ts";
-import { invalidSetting } from "../settings.ts";
-import { mergedValue, type PatchSlide } from "./cohort.ts";
+import { Memory } from "../memory.ts";
+import type { PatchSlide } from "./cohort.ts";
 import type { Config } from "./config.ts";
-import patchDataset, { type Example, type PatchData } from "./dataset.ts";
+import type { Example, PatchData } from "./dataset.ts";
 import { fillMemories, type PatchModel, scoreSlides } from "./inference.ts";
-import { lossOf, type Objective, objectiveInputs } from "./objective.ts";
-import type { Reading } from "./patch-reader.ts";
+import { mergedValue } from "./merging.ts";
+import { lossOf, type Objective, objectiveInputs, pixelWeightsOf } from "./objective.ts";
 import { figuresOf, reportSlides } from "./report.ts";
 import { drawPatches, type Split } from "./sampling.ts";
+import { validate, windowsFor } from "./validation.ts";
 
 type Untrained = Omit<PatchModel, "weights">;
 
@@ -41,24 +34,6 @@ function examplesOf(slides: readonly PatchSlide[], config: Config): Example[] {
       .filter(({ isUsed }) => isUsed)
       .map((patch) => ({ ...patch, slide, label: mergedValue(config, patch.label) })),
   );
-}
-
-/** Those given, or the inverse of each class's share of the training's pixels. */
-export function classWeightsOf(
-  config: Config,
-  slides: readonly PatchSlide[],
-  { positions, classes }: Reading,
-): number[] | undefined {
-  const given = config["use-ce-weights"];
-  if (given === false) return undefined;
-  if (given !== true) {
-    if (given.length === classes) return given;
-    throw invalidSetting(`use-ce-weights has ${given.length} weights, for ${classes} classes.`);
-  }
-  const counts = new Array<number>(classes).fill(0);
-  for (const [value, count] of slides.flatMap(({ pixels }) => [...pixels]))
-    if (value in positions) counts[positions[value]] += count;
-  return counts.map((count) => count && sum(counts) / (classes * count));
 }
 
 function taskOf({ card }: Untrained, objective: Objective, config: Config): Task {
@@ -76,57 +51,6 @@ function taskOf({ card }: Untrained, objective: Objective, config: Config): Task
       return { loss };
     },
   };
-}
-
-function windowsFor(
-  batch: Tensors,
-  examples: readonly Example[],
-  memories: readonly Memory[],
-  { card }: Untrained,
-): Tensors {
-  const patches = Array.from(batch.example.data as Int32Array, (index) => ({
-    ...examples[index],
-    memory: memories[examples[index].slide],
-  }));
-  return card.network.memory ? windowsOf(patches, card.network.memory) : {};
-}
-
-async function validate(
-  slides: readonly PatchSlide[],
-  examples: readonly Example[],
-  model: PatchModel,
-  objective: Objective,
-): Promise<Metrics> {
-  const {
-    card,
-    reader: { reading },
-  } = model;
-  const network: Network = {
-    inputs: objectiveInputs(card, objective),
-    forward(batch, scope) {
-      const { loss, logits } = lossOf(batch, scope, card, objective);
-      return { loss, predicted: cast(argMax(logits, 1)) };
-    },
-  };
-  const memories = await fillMemories(slides, model);
-  const sampler = new Sampler(
-    patchDataset({ examples, reading, withFractions: objective["helper-loss"] }, model.reader),
-  );
-  const confusion = emptyConfusion(reading.classes);
-  let total = 0;
-  await withNetwork(network, model.weights, model, async (program) => {
-    const batchSize = batchSizeFor(program, model.batchSize);
-    for (let number = 0; number * batchSize < examples.length; number++) {
-      const batch = await sampler.batch({ order: "ordered", number, batchSize, seed: 0 });
-      const { loss, predicted } = await program.run({
-        ...batch,
-        ...windowsFor(batch, examples, memories, model),
-      });
-      total += Number(loss.data[0]) * batch.example.data.length;
-      countPixels(confusion, batch.labels.data as Int32Array, predicted.data as Float32Array);
-    }
-  });
-  return { loss: total / examples.length, dice: definedMean(scoresOf(confusion, "dice")) };
 }
 
 export async function trainFold(
@@ -158,7 +82,7 @@ export async function trainFold(
   const objective = {
     ...config,
     stepsPerEpoch,
-    classWeights: classWeightsOf(config, split.training, reading),
+    classWeights: pixelWeightsOf(config, split.training, reading),
   };
   const data: PatchData = {
     examples,

@@ -4,8 +4,9 @@ import { areaOf, boundsOf, contains, gridCells, type Rect } from "../../core/geo
 import { Random } from "../../core/random.ts";
 import type { Plane, RgbImage } from "../../core/raster.ts";
 import { encodeClasses } from "../classes.ts";
-import { type LabelledSet, type LabelledSlide, withTruth } from "../labelled-set.ts";
+import type { LabelledSet, LabelledSlide } from "../labelled-set.ts";
 import { downsampleFor, extentAt, type Scale } from "../slides.ts";
+import { withTruth } from "../truth.ts";
 
 /** At the network's scale. */
 export interface Field {

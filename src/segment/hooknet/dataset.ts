@@ -11,9 +11,10 @@ import { openSlide } from "../../sources/open.ts";
 import type { Slide } from "../../sources/slide.ts";
 import { type Coding, encodeClasses } from "../classes.ts";
 import type { LabelledSlide } from "../labelled-set.ts";
+import type { Truth } from "../mask-file.ts";
 import { type HookNetSpec, outputSideOf } from "../networks/hooknet.ts";
 import { downsampleFor, type Scale, windowAround } from "../slides.ts";
-import { openTruth, type Truth } from "../truth.ts";
+import { openTruth } from "../truth.ts";
 
 export interface PairData {
   readonly slides: readonly LabelledSlide[];

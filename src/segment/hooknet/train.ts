@@ -14,8 +14,9 @@ import { displayNameOf, joinLocation } from "../../storage/locations.ts";
 import { CARD_FORMAT, type ModelCard } from "../card.ts";
 import { type LabelledSlide, surveyLabels } from "../labelled-set.ts";
 import { type HookNetSpec, hookNet, outputSideOf } from "../networks/hooknet.ts";
-import { findPairs, type Pair } from "../pairs.ts";
+import { findPairs } from "../pairs.ts";
 import { invalidSetting, readSettings, type SettingsSource } from "../settings.ts";
+import type { Pair } from "../truth.ts";
 import { hookNetSpecOf, TRAINING_KEYS, type TrainingConfig } from "./config.ts";
 import type { PairData } from "./dataset.ts";
 

@@ -51,7 +51,7 @@ export function embed(map: Value, scope: Scope, { embeddingWidth }: MemorySpec):
 }
 
 /** places × width. */
-function positionsOf(spec: MemorySpec, width: number, scope: Scope): Value {
+function positionCodeOf(spec: MemorySpec, width: number, scope: Scope): Value {
   const [side, places] = [2 * spec.radius + 1, placesOf(spec)];
   if (spec.positions === "learned") {
     const table = (name: string, shape: number[]): Value =>
@@ -73,7 +73,11 @@ function positionsOf(spec: MemorySpec, width: number, scope: Scope): Value {
 
 function positioned(tokens: Value, spec: MemorySpec, scope: Scope): Value {
   if (spec.positions === "none") return tokens;
-  const code = positionsOf(spec, (tokens.shape[2] as number) / spec.heads, scope.at("positions"));
+  const code = positionCodeOf(
+    spec,
+    (tokens.shape[2] as number) / spec.heads,
+    scope.at("positions"),
+  );
   return add(tokens, concat(Array(spec.heads).fill(code), 1));
 }
 

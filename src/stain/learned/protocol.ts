@@ -110,7 +110,7 @@ function scoresOf({ name, outcomes }: Entrant): StainScores {
   };
 }
 
-async function plotCurves(entrants: readonly Entrant[]): Promise<Markup> {
+async function plotEntrants(entrants: readonly Entrant[]): Promise<Markup> {
   const plot = await plotRoc(entrants.map(({ outcomes }) => rocCurve(outcomes)));
   const legend = entrants.map(
     ({ name, outcomes }, i) =>
@@ -187,7 +187,7 @@ export async function testStainTransfer(
   const scores = entrants.map(scoresOf);
   const columns = Object.keys(rows[0]) as (keyof (typeof rows)[0])[];
   await writeAtomically(join(folder, "predictions.csv"), formatCsv(rows, columns));
-  await writeAtomically(join(folder, "roc.svg"), (await plotCurves(entrants)).text);
+  await writeAtomically(join(folder, "roc.svg"), (await plotEntrants(entrants)).text);
   await writeJson(join(folder, "metrics.json"), {
     formatVersion: FORMAT_VERSION,
     patches: rows.length,

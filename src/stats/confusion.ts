@@ -1,4 +1,4 @@
-// Scores from counts of pixels. One that is undefined is NaN, and is left out of means.
+// Scores from a confusion matrix. One that is undefined is NaN, and is left out of means.
 
 import { range } from "../core/groups.ts";
 import { mean, sum } from "../core/numbers.ts";
@@ -14,8 +14,8 @@ export function emptyConfusion(classes: number): number[][] {
   return range(classes).map(() => range(classes).fill(0));
 }
 
-/** Adds the pixels that have a true class. */
-export function countPixels(
+/** Adds the cases, such as pixels, whose true class is not negative. */
+export function countPairs(
   counts: number[][],
   truth: ArrayLike<number>,
   predicted: ArrayLike<number>,
@@ -29,7 +29,7 @@ export function pool([first, ...others]: readonly Confusion[]): Confusion {
   );
 }
 
-/** For each class. */
+/** For each class. Dice is the F1 score. */
 export function scoresOf(confusion: Confusion, measure: Measure): number[] {
   return confusion.map((row, label) => {
     const [hits, actual, predicted] = [
