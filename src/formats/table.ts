@@ -259,6 +259,16 @@ export function parseTable(name: string, text: string, required: readonly Column
   return parseRows(name, parseHeader(name, text, required), { text, linesBefore: 0 });
 }
 
+/** Every line is a row of these columns. */
+export function parseHeaderless(
+  name: string,
+  text: string,
+  columns: readonly string[],
+  delimiter: string,
+): Table {
+  return parseRows(name, { delimiter, line: 0, columns }, { text, linesBefore: 0 });
+}
+
 /** As `readTable`, for a table too long to hold: at least one part, each with the next rows. */
 export async function* readTableParts(
   location: string,

@@ -72,8 +72,14 @@ async function findTuples(input: string, scales: number): Promise<string[][]> {
       `This model takes ${scales} magnifications at once. Give a table of their paths or a slide, or choose a --branch.`,
     );
   }
+  const rows = await readRows(input);
+  if (rows.length === 0)
+    throw new HistoloomError(
+      "corrupt",
+      `${displayNameOf(input)} has no rows. List the patches' paths in it.`,
+    );
   const tuples: string[][] = [];
-  for (const { cells, place } of await readRows(input)) {
+  for (const { cells, place } of rows) {
     if (cells.length < scales)
       throw new HistoloomError(
         "corrupt",

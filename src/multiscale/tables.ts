@@ -3,18 +3,13 @@
 import { stringify } from "csv-stringify/sync";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
-import { LIMITS } from "../core/limits.ts";
-import { readTable } from "../formats/table.ts";
+import { parseHeaderless } from "../formats/table.ts";
+import { readTextParts } from "../formats/table-text.ts";
+import { SLIDE_EXTENSIONS } from "../sources/open.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { isFolder } from "../storage/listing.ts";
-import {
-  displayNameOf,
-  isPresent,
-  joinLocation,
-  readBytes,
-  resolveBeside,
-} from "../storage/locations.ts";
-import { decodeText } from "../storage/text.ts";
+import { displayNameOf, isPresent, joinLocation, resolveBeside } from "../storage/locations.ts";
+import { withBytes } from "../storage/streams.ts";
 
 export interface Row {
   readonly cells: readonly string[];
@@ -33,8 +28,11 @@ export interface Tuple {
 export const PARTITIONS = ["train", "valid", "test"] as const;
 
 const COLUMNS = range(24).map((column) => `column ${column + 1}`);
-/** People add one all the same. */
-const HEADER = /^(path|file|file_?name|image|slide|slide_id|name)s?$/i;
+/** People add a header all the same, and programs their notes. */
+const PREAMBLE =
+  /^\W*(sep=|(path|file|file[ _]?name|image|slide|slide_id|name)s?"?\s*([,;\t|]|$))|^"?#/i;
+/** A row starts with a file's name, and what follows that is the delimiter. */
+const FILE_END = new RegExp(`\\.(?:${SLIDE_EXTENSIONS.join("|")})"? *([,;\\t|]|$)`, "i");
 
 export function checkMagnifications(magnifications: readonly number[]): void {
   if (
@@ -54,27 +52,42 @@ export function subfolderOf(magnifications: readonly number[]): string {
     : `magnification_${magnifications[0]}x`;
 }
 
+/** A title is set off by an empty line. Anything else above the first file may be a mistyped row, and stays. */
+function withoutPreamble(lines: readonly string[]): string[] {
+  const first = Math.max(
+    0,
+    lines.findIndex((line) => FILE_END.test(line)),
+  );
+  const gap = lines.slice(0, first).findLastIndex((line) => /^[\s",;|]*$/.test(line));
+  return lines.map((line, i) =>
+    i < gap || (i < Math.max(1, first) && PREAMBLE.test(line)) ? "" : line,
+  );
+}
+
 export async function readRows(location: string): Promise<Row[]> {
-  if (decodeText(await readBytes(location, LIMITS.textBytes)).trim() === "") return [];
-  const { name, rows } = await readTable(location, COLUMNS, { isRow: () => true });
-  return rows
-    .filter((row, i) => i > 0 || !HEADER.test(row.text(COLUMNS[0])))
-    .map((row) => {
-      const cells = COLUMNS.map((column) => row.text(column));
-      const place = `${name}, line ${row.line}`;
-      return {
-        cells: cells.slice(0, cells.findLastIndex(Boolean) + 1),
-        place,
-        number(column) {
-          const value = row.number(COLUMNS[column]);
-          if (Number.isFinite(value)) return value;
-          throw new HistoloomError(
-            "corrupt",
-            `${place}: column ${column + 1} has no number. Mend that row.`,
-          );
-        },
-      };
-    });
+  const name = displayNameOf(location);
+  const lines = await withBytes(location, async (source) => {
+    const { value } = await readTextParts(source, Infinity).next();
+    return withoutPreamble(value.text.split(/\r\n?|\n/));
+  });
+  const delimiter = FILE_END.exec(lines.find((line) => FILE_END.test(line)) ?? "")?.[1] || ",";
+  const { rows } = parseHeaderless(name, lines.join("\n"), COLUMNS, delimiter);
+  return rows.map((row) => {
+    const cells = COLUMNS.map((column) => row.text(column));
+    const place = `${name}, line ${row.line}`;
+    return {
+      cells: cells.slice(0, cells.findLastIndex(Boolean) + 1),
+      place,
+      number(column) {
+        const value = row.number(COLUMNS[column]);
+        if (Number.isFinite(value)) return value;
+        throw new HistoloomError(
+          "corrupt",
+          `${place}: column ${column + 1} has no number. Mend that row.`,
+        );
+      },
+    };
+  });
 }
 
 export function writeRows(

@@ -128,5 +128,17 @@ test("the grid finds the container that a scan would", () => {
 test("a table may come from a spreadsheet, or be empty", async () => {
   const rows = await readRows(temp.write("sheet.csv", "\uFEFFPath;Label\r\na b.png;2,5\r\n;\r\n"));
   expect(rows.map((row) => [row.cells[0], row.number(1)])).toEqual([["a b.png", 2.5]]);
+  const cellsOf = async (text) =>
+    (await readRows(temp.write("rows.csv", text))).map(({ cells }) => cells);
+  expect(await cellsOf("a.png;2,5\nb.png;10")).toEqual([
+    ["a.png", "2,5"],
+    ["b.png", "10"],
+  ]);
+  for (const above of ["sep=,", "# Exported 2024", "Slides, by date\n,\nFile name", "Slides\n"])
+    expect(await cellsOf(`${above}\na.svs\nb.svs,note`), above).toEqual([
+      ["a.svs"],
+      ["b.svs", "note"],
+    ]);
+  expect(await cellsOf("slide 1\nb.svs")).toEqual([["slide 1"], ["b.svs"]]);
   expect(await readRows(temp.write("empty.csv", "\n"))).toEqual([]);
 });
