@@ -23,6 +23,23 @@ export interface Identity {
   readonly [setting: string]: unknown;
 }
 
+type Settings = Readonly<Record<string, unknown>>;
+
+function isGroup(value: unknown): value is Settings {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Names the innermost setting that differs, with both its values. */
+function firstChange(before: Settings, now: Settings): string | undefined {
+  const name = Object.keys({ ...before, ...now }).find(
+    (key) => !isDeepStrictEqual(before[key], now[key]),
+  );
+  if (name === undefined) return undefined;
+  const [old, own] = [before[name], now[name]];
+  if (isGroup(old) && isGroup(own)) return `${name}.${firstChange(old, own)}`;
+  return `${name} was ${JSON.stringify(old) ?? "unset"}, not ${JSON.stringify(own) ?? "unset"}`;
+}
+
 export class Checkpoints {
   readonly folder: string;
   readonly bestPath: string;
@@ -47,14 +64,9 @@ export class Checkpoints {
       identity?: Identity;
       journal: Journal;
     };
-    const changed = Object.keys({ ...identity, ...this.#identity }).find(
-      (name) => !isDeepStrictEqual(identity?.[name], this.#identity[name]),
-    );
-    if (changed === undefined) return { state: pickWeights(latest, variables), journal };
-    const [before, now] = [identity, this.#identity].map((settings) =>
-      JSON.stringify(settings?.[changed]),
-    );
-    const message = `${this.folder} holds a training whose ${changed} was ${before}, not ${now}. Give the same settings to resume it, or choose another folder.`;
+    const change = firstChange(identity ?? {}, this.#identity);
+    if (change === undefined) return { state: pickWeights(latest, variables), journal };
+    const message = `${this.folder} holds a training whose ${change}. Give the same settings to resume it, or choose another folder.`;
     throw new HistoloomError("invalid-argument", message);
   }
 
