@@ -1,5 +1,7 @@
 // What `segment` and `multiscale` share.
 
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import type { Command } from "commander";
 import { HistoloomError } from "../core/errors.ts";
 import type { TissuePredictions } from "../segment/predict.ts";
@@ -30,6 +32,7 @@ export function noteFailures(results: readonly object[]): number {
 
 export function presentPredictions(
   flags: CommonFlags,
+  inputs: readonly string[],
   folder: string,
   result: TissuePredictions,
 ): void {
@@ -46,14 +49,16 @@ export function presentPredictions(
   const summary = formatPairs([
     ["Done", `${done} of ${results.length}, in ${folder}`],
     ["Device", describeDevice(result)],
+    ...inputs
+      .filter((input) => existsSync(join(input, "study.json")))
+      .map((study) => ["View", `histoloom serve ${study}`] as const),
   ]);
   present(flags, result, `${table}\n\n${summary}`);
 }
 
 /** Reads `--key value…` as the keys of a configuration file. A key alone is true, and several values are a list. */
-export async function parseOverrides(words: readonly string[]): Promise<Record<string, unknown>> {
-  const { parseDocument } = await import("yaml");
-  const entries: [key: string, values: unknown[]][] = [];
+export function parseOverrides(words: readonly string[]): Record<string, unknown> {
+  const entries: [key: string, values: string[]][] = [];
   for (const word of words) {
     const [, key, attached] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
     if (key) entries.push([key, []]);
@@ -63,9 +68,7 @@ export async function parseOverrides(words: readonly string[]): Promise<Record<s
         "invalid-argument",
         `${word} follows no --key. Give keys as --epochs 10.`,
       );
-    if (text === undefined) continue;
-    const document = parseDocument(text);
-    last[1].push(document.errors.length > 0 ? text : document.toJS());
+    if (text !== undefined) last[1].push(text);
   }
   return Object.fromEntries(
     entries.map(([key, values]) => [

@@ -17,7 +17,8 @@ import type { DataSource } from "../nn/training/loader.ts";
 import type { TrainingControls } from "../nn/training/options.ts";
 import type { Task } from "../nn/training/step.ts";
 import { type TrainResult, train } from "../nn/training/train.ts";
-import { readWeights, type Weights } from "../nn/weights.ts";
+import { digestOf, readWeights, type Weights } from "../nn/weights.ts";
+import { fileNameOf } from "../storage/locations.ts";
 import { type NetworkCard, weightFileOf } from "./card.ts";
 import type { TupleData } from "./dataset.ts";
 import { branchName, CNNS, runModel } from "./network.ts";
@@ -91,7 +92,7 @@ export function patchTask(
   };
 }
 
-async function initialWeights(
+export async function initialWeights(
   card: NetworkCard,
   file: string | undefined,
 ): Promise<Record<string, Weights>> {
@@ -134,6 +135,10 @@ export async function fitNetwork(
     );
   };
   const checkpoints = join(folder, "checkpoints");
+  const rows = [...tuples.training, ...tuples.validation].map(({ paths, labels }) => [
+    paths.map(fileNameOf),
+    labels,
+  ]);
   const result = await train(patchTask(card, recipe, stepsPerEpoch), {
     ...controls,
     folder: checkpoints,
@@ -145,7 +150,7 @@ export async function fitNetwork(
     seed: recipe.seed,
     patience: card.task === "regressor" ? REGRESSOR_PATIENCE : Math.max(1, epochs - 2),
     initial: await initialWeights(card, recipe.weights),
-    config: { ...card, recipe: fixed },
+    config: { ...card, recipe: fixed, data: await digestOf(rows, []) },
     async onEvaluation({ validation = {} }, tensors, _, earlier) {
       await writeRows(
         join(checkpoints, "validation_losses", `validation_value_${earlier.length}.csv`),

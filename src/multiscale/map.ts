@@ -20,10 +20,11 @@ import type { Slide } from "../sources/slide.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { type PatchModel, type PatchModelOptions, withPatchModel } from "./predictor.ts";
 
-export interface PatchMapOptions extends TissuePredictOptions, PatchModelOptions {
+export interface PatchMapOptions
+  extends Omit<TissuePredictOptions, "trainingMpp">,
+    PatchModelOptions {
   /** Microns per pixel of the training's tiles, if the model does not know it. */
   readonly tileMpp?: number;
-  onWarning?(warning: string): void;
 }
 
 /** A tile is this many pixels across in the map, so that it can end where the tissue does. */

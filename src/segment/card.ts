@@ -37,7 +37,8 @@ const WEIGHT_FILES = ["best.safetensors", "checkpoints/best.safetensors"];
 /** @param location A training's folder, or its `best.safetensors`. */
 export async function readModelFile(location: string): Promise<ModelFile> {
   const name = displayNameOf(location);
-  const remedy = "Give the folder that segment fit, train or hooknet train wrote.";
+  const remedy =
+    "Give the folder that segment fit or hooknet train wrote, or that of one fold of segment train.";
   const folder = (await isFolder(location)) ? location : undefined;
   const files = folder ? WEIGHT_FILES.map((file) => joinLocation(folder, file)) : [location];
   for (const file of files) {

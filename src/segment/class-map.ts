@@ -13,6 +13,7 @@ export class ClassMap implements Size {
   readonly height: number;
   /** Level-0 pixels along the side of one of its own. */
   readonly downsample: number;
+  readonly #slide: Size;
   /** Each run lasts until the next. The last of a row has the value 0. */
   readonly #rows: (number[] | undefined)[] = [];
 
@@ -20,6 +21,7 @@ export class ClassMap implements Size {
     this.width = Math.ceil(slide.width / downsample);
     this.height = Math.ceil(slide.height / downsample);
     this.downsample = downsample;
+    this.#slide = slide;
   }
 
   /** Within any row, pieces must come from left to right. */
@@ -38,15 +40,18 @@ export class ClassMap implements Size {
     }
   }
 
-  /** The pixels of each value but 0. */
-  counts(): Float64Array {
-    const counts = new Float64Array(VALUES);
-    for (const runs of this.#rows) {
-      for (let i = 1; runs && i < runs.length; i++)
-        counts[runs[i - 1] % VALUES] +=
-          Math.floor(runs[i] / VALUES) - Math.floor(runs[i - 1] / VALUES);
+  /** The level-0 pixels of each value but 0. The slide may fill only part of the last row and column. */
+  areas(): Float64Array {
+    const areas = new Float64Array(VALUES);
+    const { width, height } = this.#slide;
+    const startOf = (run: number): number =>
+      Math.min(width, Math.floor(run / VALUES) * this.downsample);
+    for (const [y, runs = []] of this.#rows.entries()) {
+      const thickness = Math.min(this.downsample, height - y * this.downsample);
+      for (let i = 1; i < runs.length; i++)
+        areas[runs[i - 1] % VALUES] += thickness * (startOf(runs[i]) - startOf(runs[i - 1]));
     }
-    return counts.fill(0, 0, 1);
+    return areas.fill(0, 0, 1);
   }
 
   /**

@@ -62,8 +62,10 @@ export function isBackground({ name }: TissueClass): boolean {
   return name.toLowerCase() === "background";
 }
 
-/** Reads JSON such as `{"none": -1, "stroma": 0, "tumour": 1}`. */
-export async function readClassNames(location: string): Promise<ClassNames> {
+/** Reads JSON such as `{"none": -1, "stroma": 0, "tumour": 1}`. Only negative values may be shared. */
+export async function readLabelMap(
+  location: string,
+): Promise<{ values: Painting["values"]; names: ClassNames }> {
   const values = await readClassValues(location);
   const names = new Map<number, string>();
   for (const [name, value] of Object.entries(values)) {
@@ -74,7 +76,7 @@ export async function readClassNames(location: string): Promise<ClassNames> {
     }
     names.set(value, name);
   }
-  return names;
+  return { values, names };
 }
 
 /** Replaces each value with its class's position, or with `UNLABELLED`. */

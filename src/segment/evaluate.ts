@@ -3,7 +3,6 @@
 import { boundsOf, gridCells } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
 import { createMask } from "../core/raster.ts";
-
 import { slideNameOf } from "../sources/open.ts";
 import { countPairs, definedMean, emptyConfusion, scoresOf } from "../stats/confusion.ts";
 import { readModelFile } from "./card.ts";
@@ -48,6 +47,8 @@ export async function evaluateTissueModel(
     ignored: [],
     ids: Object.values(values),
   };
+  // A model that learned from masks may be scored against annotations of its classes.
+  const painting = { ...coding.painting, values: { ...coding.painting.values, ...values } };
   const known = new Map([...coding.ids, ...coding.ignored].map((value) => [value, ""]));
   const pairs = await findPairs(images, truths);
   const positions = [0, ...range(classes.length)];
@@ -55,7 +56,7 @@ export async function evaluateTissueModel(
   await withSlideModel(file, options, async (loaded) => {
     for (const pair of pairs) {
       const counts = emptyConfusion(classes.length);
-      await withTruth({ ...pair, mpp: options.mpp }, coding.painting, async (slide, truth) => {
+      await withTruth({ ...pair, mpp: options.mpp }, painting, async (slide, truth) => {
         const onProgress = (share: number): void =>
           options.onProgress?.((scored.length + share) / pairs.length);
         const { map } = await segmentSlide(slide, loaded, {

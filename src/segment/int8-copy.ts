@@ -4,7 +4,7 @@ import { exportInt8, INT8_FILE } from "../nn/int8.ts";
 import { readOnnx } from "../nn/onnx/file.ts";
 import type { Dataset } from "../nn/training/sampler.ts";
 import { digestOf, type Weights } from "../nn/weights.ts";
-import { isPresent, joinLocation } from "../storage/locations.ts";
+import { joinLocation } from "../storage/locations.ts";
 import type { ModelCard } from "./card.ts";
 import { type CompactSpec, compactOnPixels } from "./networks/compact.ts";
 
@@ -33,13 +33,13 @@ export async function writeInt8Copy(
   });
 }
 
-/** Undefined if there is none, or if it is of other weights, as after an interrupted fit. */
+/** Undefined if there is none, if it is damaged, or if it is of other weights, as after an interrupted fit. */
 export async function readInt8Copy(
   folder: string,
   weights: Weights,
 ): Promise<Uint8Array | undefined> {
-  const location = joinLocation(folder, INT8_FILE);
-  if (!(await isPresent(location))) return undefined;
-  const { bytes, metadata } = await readOnnx(location);
-  return metadata[WEIGHTS_KEY] === (await digestOfWeights(weights)) ? bytes : undefined;
+  const copy = await readOnnx(joinLocation(folder, INT8_FILE)).catch(() => undefined);
+  return copy && copy.metadata[WEIGHTS_KEY] === (await digestOfWeights(weights))
+    ? copy.bytes
+    : undefined;
 }

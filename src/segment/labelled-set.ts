@@ -5,20 +5,19 @@ import { classesOf } from "../annotations/label-map.ts";
 import { type Annotation, classColours } from "../annotations/model.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, type Size } from "../core/geometry.ts";
+import { mapValues } from "../core/groups.ts";
 import type { Labels } from "../core/raster.ts";
-import { listSome } from "../core/words.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import {
-  type ClassNames,
   type Coding,
   checkKnownValues,
   describeClasses,
   encodeClasses,
   MAX_CLASS_ID,
   type Painting,
-  readClassNames,
+  readLabelMap,
   type TissueClass,
   UNLABELLED,
   valuesIn,
@@ -77,22 +76,15 @@ function numbersObjects(valueLists: readonly (readonly number[])[]): boolean {
 
 function paintingOf(
   annotations: readonly Annotation[],
-  names: ClassNames | undefined,
+  given: Painting["values"] | undefined,
   { unannotated, origin }: LabelOptions,
 ): Painting {
   const drawn = classesOf(annotations);
-  const values = Object.fromEntries(
-    names
-      ? [...names].map(([value, name]) => [name, Math.max(UNLABELLED, value)])
-      : drawn.map((name, i) => [name, i + 1]),
-  );
-  const unknown = drawn.filter((name) => !Object.hasOwn(values, name));
-  if (unknown.length > 0)
-    throw new HistoloomError(
-      "invalid-argument",
-      `The label map lacks the annotated classes ${listSome(unknown)}. Add them, with -1 for those to ignore.`,
-    );
-  const isRest = unannotated ? unannotated === "background" : drawn.length === 1;
+  const values = given
+    ? mapValues(given, (value) => Math.max(UNLABELLED, value))
+    : Object.fromEntries(drawn.map((name, i) => [name, i + 1]));
+  const learned = drawn.filter((name) => values[name] >= 0);
+  const isRest = unannotated ? unannotated === "background" : learned.length === 1;
   return { values, background: isRest ? 0 : UNLABELLED, origin };
 }
 
@@ -119,13 +111,13 @@ export async function surveyLabels(
 ): Promise<LabelledSet> {
   const { mpp, signal, ignore: ignored = [] } = options;
   const pairs = found.map((pair) => ({ ...pair, mpp }));
-  const given = options.labelMap ? await readClassNames(options.labelMap) : undefined;
+  const given = options.labelMap ? await readLabelMap(options.labelMap) : undefined;
   const drawn: (readonly Annotation[])[] = [];
   for (const { image, truth } of pairs.filter((pair) => isAnnotationFile(pair.truth)))
     drawn.push(await withSlide(image, {}, (slide) => readAnnotationsOf(slide, truth, options)));
   const annotations = drawn.flat();
-  const painting = paintingOf(annotations, given, options);
-  const names = given ?? new Map(Object.entries(painting.values).map(([name, id]) => [id, name]));
+  const painting = paintingOf(annotations, given?.values, options);
+  const names = new Map(Object.entries(painting.values).map(([name, id]) => [id, name]));
 
   const valueLists: number[][] = [];
   for (const pair of pairs) {
@@ -133,7 +125,7 @@ export async function surveyLabels(
     const [{ data }] = await withTruth(pair, painting, readOverview);
     const values = valuesIn(data).filter((value) => value >= 0 && !ignored.includes(value));
     if (given && !options.binary && !isAnnotationFile(pair.truth))
-      checkKnownValues(pair.truth, values, given);
+      checkKnownValues(pair.truth, values, names);
     valueLists.push(values);
   }
   const isBinary = options.binary ?? (names.size === 0 && numbersObjects(valueLists));

@@ -1,6 +1,7 @@
 // How each kind of network is shown a slide.
 
 import {
+  areaOf,
   boundsOf,
   expand,
   intersect,
@@ -8,11 +9,11 @@ import {
   relativeTo,
   scalePoint,
 } from "../core/geometry.ts";
+import { range } from "../core/groups.ts";
 import type { RgbImage } from "../core/raster.ts";
 import type { Tensor } from "../core/tensor.ts";
-import type { Value, ValueSpec } from "../nn/graph.ts";
+import type { ValueSpec } from "../nn/graph.ts";
 import type { Network } from "../nn/network.ts";
-
 import type { Tensors } from "../nn/session.ts";
 import { cropMirrored } from "../nuclei/tiled-maps.ts";
 import type { Slide } from "../sources/slide.ts";
@@ -24,7 +25,7 @@ import {
   embeddingOf,
   encoderDecoder,
 } from "./networks/encoder-decoder.ts";
-import { type HookNetSpec, hookNet, outputSideOf } from "./networks/hooknet.ts";
+import { fitsHookNet, type HookNetSpec, hookNet, outputSideOf } from "./networks/hooknet.ts";
 import { placesOf } from "./networks/memory-attention.ts";
 import { pixelsSpec, planar, stackPixels } from "./pixels.ts";
 import { extentAt, isImage, windowAround } from "./slides.ts";
@@ -46,6 +47,8 @@ const COMPACT_TILE = 1536;
 /** The share of a patch's side, at each edge, that is seen but left to its neighbour. */
 const PATCH_MARGIN = 1 / 8;
 const HOOKNET_PITCH = 64;
+/** For a field of view, and as published for a slide. */
+const HOOKNET_SIDES = [732, 1244];
 
 /** Beyond its edges, the slide continues as in a mirror. */
 async function readMirrored(slide: Slide, downsample: number, window: Rect): Promise<RgbImage> {
@@ -133,33 +136,61 @@ export function patchInference(spec: EncoderDecoderSpec, classes: number): Infer
   };
 }
 
-export function hookNetInference(spec: HookNetSpec, classes: number): Inference {
-  const output = outputSideOf(spec);
-  const pixels = pixelsSpec(spec.side);
-  const network: Network = {
-    inputs: { target: pixels, context: pixels },
-    forward: ({ target, context }, scope): Record<string, Value> => ({
-      logits: hookNet({ target: planar(target), context: planar(context) }, scope, spec, classes)
-        .target,
-    }),
-  };
+/** Without padding it runs on any side that fits, and a large one wastes less on its margins. */
+function hookNetSidesOf(spec: HookNetSpec): number[] {
+  if (spec.padding !== "valid") return [spec.side];
+  const larger = HOOKNET_SIDES.map((least) =>
+    range(2 ** spec.depth)
+      .map((i) => least + i)
+      .find((side) => side > spec.side && fitsHookNet({ ...spec, side })),
+  );
+  return [spec.side, ...larger.filter((side) => side !== undefined)];
+}
+
+/** @param sides Of its inputs. A slide gets the one that takes the fewest pixels to cover it. */
+export function hookNetInference(
+  spec: HookNetSpec,
+  classes: number,
+  sides: readonly number[] = hookNetSidesOf(spec),
+): Inference {
+  const tilings = sides.map((side) => {
+    const output = outputSideOf({ ...spec, side });
+    return {
+      side,
+      output,
+      pitch: output < HOOKNET_PITCH ? output : output - (output % HOOKNET_PITCH),
+    };
+  });
   return {
-    networks: [network],
-    labeller: ([program], slide, downsample) => ({
-      downsample,
-      tileSide: output < HOOKNET_PITCH ? output : output - (output % HOOKNET_PITCH),
-      async score({ x, y }) {
-        const centre = scalePoint([x + output / 2, y + output / 2], downsample);
-        const read = async (scale: number): Promise<Tensor<Uint8Array>> =>
-          stackPixels([
-            await slide.readScaled(scale, windowAround(centre, scale, spec.side), { rgb: true }),
-          ]);
-        const { logits } = await program.run({
-          target: await read(downsample),
-          context: await read(downsample * spec.contextRatio),
-        });
-        return { logits: logits as Tensor, origin: [x, y], cell: 1 };
-      },
-    }),
+    networks: sides.map((side) => ({
+      inputs: { target: pixelsSpec(side), context: pixelsSpec(side) },
+      forward: ({ target, context }, scope) => ({
+        logits: hookNet({ target: planar(target), context: planar(context) }, scope, spec, classes)
+          .target,
+      }),
+    })),
+    labeller(programs, slide, downsample) {
+      const costs = tilings.map(
+        ({ side, pitch }) => side ** 2 * areaOf(extentAt(slide, downsample * pitch)),
+      );
+      const best = costs.indexOf(Math.min(...costs));
+      const { side, output, pitch } = tilings[best];
+      return {
+        downsample,
+        tileSide: pitch,
+        async score({ x, y }) {
+          const centre = scalePoint([x + output / 2, y + output / 2], downsample);
+          const read = async (scale: number): Promise<Tensor<Uint8Array>> =>
+            stackPixels([
+              await slide.readScaled(scale, windowAround(centre, scale, side), { rgb: true }),
+            ]);
+          const { logits } = await programs[best].run({
+            target: await read(downsample),
+            context: await read(downsample * spec.contextRatio),
+          });
+          return { logits: logits as Tensor, origin: [x, y], cell: 1 };
+        },
+      };
+    },
   };
 }

@@ -38,11 +38,11 @@ export function idsOf(classes: readonly TissueClass[]): number[] {
 }
 
 export function areasOf({ slide: { mpp }, map, classes }: Segmented): ClassArea[] {
-  const counts = map.counts();
+  const areas = map.areas();
   return classes.map(({ id, name }, i) => {
-    const pixels = Math.round(counts[i + 1] * map.downsample ** 2);
+    const pixels = Math.round(areas[i + 1]);
     const mm2 = mpp ? roundTo((pixels * mpp ** 2) / 1e6, 6) : null;
-    return { id, name, pixels, mm2, share: roundTo(counts[i + 1] / (sum(counts) || 1), 6) };
+    return { id, name, pixels, mm2, share: roundTo(areas[i + 1] / (sum(areas) || 1), 6) };
   });
 }
 
@@ -58,10 +58,10 @@ export function encodeOutlines({ slide, map, classes }: Segmented): Uint8Array {
     Math.min(x * downsample, slide.width),
     Math.min(y * downsample, slide.height),
   ];
-  const counts = map.counts();
+  const areas = map.areas();
   const lines = new FeatureLines();
   for (const [i, { name, colour }] of classes.entries()) {
-    if (isBackground(classes[i]) || counts[i + 1] === 0) continue;
+    if (isBackground(classes[i]) || areas[i + 1] === 0) continue;
     const only = new Uint8Array(classes.length + 1).with(i + 1, 1);
     for (const polygon of tracePolygons(
       map.readWhole(extentAt(slide, downsample), downsample, only),

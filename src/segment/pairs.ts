@@ -1,6 +1,6 @@
 // Matches images and slides with their masks or annotations, by name.
 
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { annotationStemOf } from "../annotations/files.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
@@ -9,7 +9,7 @@ import { findImages } from "../sources/image-files.ts";
 import { hasSlideExtension, slideNameOf } from "../sources/open.ts";
 import { withoutCompanions } from "../sources/slide-files.ts";
 import { isFolder, listFiles } from "../storage/listing.ts";
-import { displayNameOf, fileNameOf, isPresent } from "../storage/locations.ts";
+import { displayNameOf, fileNameOf, isPresent, isUrl } from "../storage/locations.ts";
 import { isAnnotationFile, type Pair } from "./truth.ts";
 
 const MASK_SUFFIX = /[._-](mask|labels?|anno)$/i;
@@ -20,6 +20,11 @@ function stemOf(location: string): string {
 
 /** Each is a folder or one file, and the two may be the same folder. Masks without an image are left alone. */
 export async function findPairs(images: string, truths: string): Promise<Pair[]> {
+  if (!isUrl(images) && (await isFolder(images)) && (await isPresent(join(images, "study.json"))))
+    throw new HistoloomError(
+      "invalid-argument",
+      `${images} is a study. Write its drawings out first, and give that folder for both: histoloom catalogue annotations ${images} -o drawn --with-slides`,
+    );
   const found = await withoutCompanions(await findImages([images]));
   if (!(await isFolder(truths))) {
     if (!(await isPresent(truths)))

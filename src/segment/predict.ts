@@ -61,12 +61,15 @@ export interface TissuePredictions extends DeviceChoice {
 /** The part of a slide's progress that is left for writing. */
 const WRITING_SHARE = 0.1;
 
-function checkNames(inputs: readonly SlideInput[], folder: string): void {
+export function checkDistinctIds(inputs: readonly SlideInput[]): void {
   for (const [first, second] of groupBy(inputs, ({ id }) => id.toLowerCase()).values()) {
     if (!second) continue;
     const message = `${displayNameOf(first.location)} and ${displayNameOf(second.location)} would get the same label file. Rename one, or segment them apart.`;
     throw new HistoloomError("invalid-argument", message);
   }
+}
+
+function checkInputsSafe(inputs: readonly SlideInput[], folder: string): void {
   const threatened = inputs.find(({ id, location }) =>
     [".png", ".tif"].some(
       (ending) => resolve(folder, id + ending).toLowerCase() === resolve(location).toLowerCase(),
@@ -137,7 +140,8 @@ export async function predictSlides(
 ): Promise<TissuePredictions> {
   checkPositive("mpp", options.mpp ?? 1);
   checkPositive("labelDownsample", options.labelDownsample ?? 1);
-  checkNames(inputs, folder);
+  checkDistinctIds(inputs);
+  checkInputsSafe(inputs, folder);
   const results: TissuePrediction[] = [];
   for (const [i, input] of inputs.entries()) {
     const { id, location, mpp = options.mpp } = input;

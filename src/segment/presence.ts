@@ -1,3 +1,5 @@
+// How much of each class an image has, and where.
+
 import type { Point } from "../core/geometry.ts";
 import { range } from "../core/groups.ts";
 import type { Labels } from "../core/raster.ts";

@@ -1,5 +1,6 @@
 // Flat YAML configurations, as the tools that we replace write them.
 
+import { parseDocument } from "yaml";
 import { z } from "zod";
 import { HistoloomError } from "../core/errors.ts";
 import { readDocument } from "../formats/documents.ts";
@@ -26,6 +27,20 @@ function spellingOf(key: string): string {
   return key.trim().toLowerCase().replaceAll("_", "-");
 }
 
+function asYaml(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(asYaml);
+  const document = typeof value === "string" ? parseDocument(value) : undefined;
+  return document?.errors.length === 0 ? document.toJS() : value;
+}
+
+/** Text stays as it is where a key takes text, so that a folder may be named 2024.10. */
+function interpret(value: unknown, schema: z.core.$ZodType): unknown {
+  if (value === null || (typeof value === "string" && /^(None|null|)$/.test(value)))
+    return undefined;
+  const readings = [value, asYaml(value), typeof value === "string" ? asYaml(`[${value}]`) : value];
+  return readings.find((reading) => z.safeParse(schema, reading).success) ?? readings[1];
+}
+
 /** Dashes and underscores in keys are the same, and an empty value or `None` is the default. */
 export async function readSettings<Shape extends z.ZodRawShape>(
   { file, values = {} }: SettingsSource,
@@ -46,14 +61,16 @@ export async function readSettings<Shape extends z.ZodRawShape>(
     throw invalidSetting(
       `${name} was given the unknown key ${unknown.join(", ")}. Check the spelling: docs/segmentation.md lists the keys.`,
     );
-  const given = entries.map(([key, value]) => [
-    keys.get(spellingOf(key)),
-    value === "None" || value === "" ? undefined : (value ?? undefined),
-  ]);
-  const result = z.object(shape).safeParse(Object.fromEntries(given));
+  const given = Object.fromEntries(
+    entries.map(([spelled, value]) => {
+      const key = keys.get(spellingOf(spelled)) as string;
+      return [key, interpret(value, shape[key])];
+    }),
+  );
+  const result = z.object(shape).safeParse(given);
   if (result.success) return result.data;
   const [{ path, message }] = result.error.issues;
-  const isAbsent = Object.fromEntries(given)[path[0]] === undefined;
+  const isAbsent = given[String(path[0])] === undefined;
   throw invalidSetting(
     isAbsent
       ? `${name} needs ${String(path[0])}.`

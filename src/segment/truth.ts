@@ -1,13 +1,15 @@
 // What a slide is known to show: a mask, or annotations.
 
 import { annotationStemOf, readAnnotationFile } from "../annotations/files.ts";
-import { LabelMap } from "../annotations/label-map.ts";
+import { classesOf, LabelMap } from "../annotations/label-map.ts";
 import type { Annotation } from "../annotations/model.ts";
+import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, intersect } from "../core/geometry.ts";
 import { paste } from "../core/raster.ts";
+import { listSome } from "../core/words.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
-import { fileNameOf } from "../storage/locations.ts";
+import { displayNameOf, fileNameOf } from "../storage/locations.ts";
 import { type Painting, UNLABELLED } from "./classes.ts";
 import { openMask, type Truth } from "./mask-file.ts";
 import { extentAt } from "./slides.ts";
@@ -35,7 +37,14 @@ export async function readAnnotationsOf(
 }
 
 async function openAnnotations(slide: Slide, location: string, painting: Painting): Promise<Truth> {
-  const map = new LabelMap(await readAnnotationsOf(slide, location, painting), painting);
+  const annotations = await readAnnotationsOf(slide, location, painting);
+  const unknown = classesOf(annotations).filter((name) => !Object.hasOwn(painting.values, name));
+  if (unknown.length > 0)
+    throw new HistoloomError(
+      "invalid-argument",
+      `${displayNameOf(location)} has the class ${listSome(unknown)}, and the label map only ${listSome(Object.keys(painting.values))}. Rename it, or train with a label map that has it: -1 ignores a class.`,
+    );
+  const map = new LabelMap(annotations, painting);
   return {
     async read(downsample, rect) {
       const [x, y, width, height] = [rect.x, rect.y, rect.width, rect.height].map(

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { copyFileSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { range } from "../../src/core/groups.ts";
 import { mean } from "../../src/core/numbers.ts";
@@ -16,9 +16,9 @@ import * as nn from "../../src/nn/index.ts";
 import { readLabels } from "../../src/sources/image-files.ts";
 import { writeAtomically } from "../../src/storage/atomic.ts";
 import { mapPatchClasses } from "../../src/study/multiscale.ts";
-import { repeatBatch } from "../segment/support.ts";
+import { randomWeights, repeatBatch } from "../segment/support.ts";
 import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
-import { noise, paintImage } from "../support/images.ts";
+import { largestDifference, noise, paintImage } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { CPU, gaussian } from "../support/networks.ts";
 import { histoloom, python } from "../support/programs.ts";
@@ -150,6 +150,17 @@ test("the regressor answers in order for an image, a folder and a table, and ski
     regressor: true,
     magnifications: [20, 18],
   });
+  copyFileSync(`${tables}/valid.csv`, `${tables}/external_data.csv`);
+  expect(
+    await testPatchModel(temp("regressor"), [tables], { ...CPU, set: "external_data" }),
+  ).toMatchObject({
+    external_data_norm: {
+      conf_matr: [
+        [2, 0],
+        [0, 2],
+      ],
+    },
+  });
   expect(report.test_norm.kappa_score).toBe(1);
   expect(Number(readFileSync(temp("regressor/checkpoints/r2_test.csv"), "utf8"))).toBe(
     report.test.r2,
@@ -166,6 +177,39 @@ test("the regressor answers in order for an image, a folder and a table, and ski
     false,
     ...Array(16).fill(true),
   ]);
+});
+
+test("a single-scale classifier starts from a wrapped state dictionary, and resumes on no other labels", async () => {
+  const { tensors } = randomWeights(
+    {
+      inputs: { images: { shape: [3, 32, 32] } },
+      forward: ({ images }, scope) => CNNS.tiny.features(images, scope.at("module")),
+    },
+    7,
+  );
+  await nn.saveWeights(temp("backbone.safetensors"), { tensors });
+  const options = {
+    ...SMALL,
+    weights: temp("backbone.safetensors"),
+    optimizer: "sgd",
+    lr: 1e-6,
+    epochs: 1,
+    batchSize: 40,
+  };
+  await writeTables("single/magnification_10x", (i) => [tile(i % 2, i), i % 2]);
+  const { report } = await trainPatchModel(temp("single"), temp("one"), options);
+  const [[name, given]] = tensors;
+  const saved = (await nn.readWeights(temp("one/single_scale_model.pt"))).tensors;
+  expect(
+    largestDifference(saved.get(name.replace("module", "branch0.backbone")).data, given.data),
+  ).toBeLessThan(1e-4);
+  // Three of the five classes never occur.
+  expect([report["10x"].conf_matr.length, report["10x"].roc_auc >= 0]).toEqual([5, true]);
+
+  await writeTables("single/magnification_10x", (i) => [tile(i % 2, i), 1 - (i % 2)]);
+  await expect(trainPatchModel(temp("single"), temp("one"), options)).rejects.toThrow(
+    "whose config.data was",
+  );
 });
 
 test("a slide in two tables, and a label beyond the classes, are named before training", async () => {
@@ -208,6 +252,30 @@ describe.each(["features", "predictions"])("combining %s", (combine) => {
   });
 });
 
+test("the regressor's loss is the absolute error, or its square", async () => {
+  const card = {
+    task: "regressor",
+    backbone: "tiny",
+    side: 8,
+    classes: [],
+    magnifications: [10, 5],
+    branches: 1,
+    dropout: 0,
+    branchWeights: [0],
+  };
+  const batch = {
+    images0: gaussian([1, 3, 8, 8]),
+    labels: { data: Float32Array.of(40), shape: [1, 1] },
+  };
+  const [[absolute], [squared]] = await Promise.all(
+    ["l1loss", "mseloss"].map((lossFunction) =>
+      repeatBatch(patchTask(card, { lr: 0.01, optimizer: "sgd", lossFunction }, 1), batch, 1),
+    ),
+  );
+  expect(Math.abs(absolute.loss - 32.5)).toBeLessThan(5);
+  expect(squared.loss).toBeCloseTo(absolute.loss ** 2, 2);
+});
+
 test("the scales of a tuple share one augmentation, and rare labels are drawn more", async () => {
   const tuples = [0, 0, 1].map((label) => ({ paths: [tile(0, 0), tile(0, 0)], labels: [label] }));
   const dataset = tupleDataset({
@@ -230,7 +298,8 @@ test("scale augmentation covers the lowest interval, and spares the top", () => 
     ),
   ).toBe(true);
   expect(mean(draws.map(([, own]) => own))).toBeCloseTo(6.5, 0);
-  expect(magnify(image, 20, [20, 8, 5], random)).toEqual([image, 20]);
+  const [whole, top] = magnify(image, 20, [20, 8, 5], random);
+  expect([largestDifference(whole.data, image.data), top]).toEqual([0, 20]);
 });
 
 describeWith(["python:sklearn"], "the figures", () => {

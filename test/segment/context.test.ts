@@ -1,6 +1,6 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
-import { parse } from "yaml";
+import { parse, stringify } from "yaml";
 import { drawIslands, writePatchFolders, writeSlides } from "../../bench/context-scenes.ts";
 import { parseOverrides } from "../../src/cli/segment-options.ts";
 import { groupBy, range } from "../../src/core/groups.ts";
@@ -15,6 +15,7 @@ import { networkSpecOf, readConfig } from "../../src/segment/context/config.ts";
 import { trainContextModels } from "../../src/segment/context/experiment.ts";
 import { fractionsOf, positionsOf } from "../../src/segment/context/merging.ts";
 import { lossOf, objectiveInputs, pixelWeightsOf } from "../../src/segment/context/objective.ts";
+import { reloadSplits } from "../../src/segment/context/reload.ts";
 import { figuresOf } from "../../src/segment/context/report.ts";
 import { drawPatches, splitsOf } from "../../src/segment/context/sampling.ts";
 import { evaluateTissueModel } from "../../src/segment/evaluate.ts";
@@ -30,7 +31,7 @@ import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { largestDifference } from "../support/images.ts";
 import { CPU, gaussian } from "../support/networks.ts";
 import { histoloom } from "../support/programs.ts";
-import { halves, repeatBatch } from "./support.ts";
+import { halves, randomWeights, repeatBatch } from "./support.ts";
 
 const temp = temporaryFolder();
 const configOf = (values) =>
@@ -58,7 +59,18 @@ describe("the configuration", () => {
 criterion: 'cross_entropy'\nuse-ce-weights: false\nk-neighbours: 8\nuse-ln: yes\nlearn-pos-encoding: true\nattention-on: true\nfreeze: true\nsample-size:`;
     const [warnings, values] = [
       [],
-      await parseOverrides(["--folds", "0", "3", "--augment", "--batch_size=8"]),
+      parseOverrides([
+        "--folds",
+        "0",
+        "3",
+        "--augment",
+        "--batch_size=8",
+        "--logdir",
+        "2024.10",
+        "--patients=list #2.csv",
+        "--gpus",
+        "0,1",
+      ]),
     ];
     const config = await readConfig({ file: temp.write("paper.yml", text), values }, (warning) =>
       warnings.push(warning),
@@ -69,6 +81,9 @@ criterion: 'cross_entropy'\nuse-ce-weights: false\nk-neighbours: 8\nuse-ln: yes\
       augment: true,
       "batch-size": 8,
       epochs: 100,
+      logdir: "2024.10",
+      patients: "list #2.csv",
+      gpus: [0, 1],
     });
     expect(networkSpecOf(config)).toMatchObject({
       decoder: "deeplabv3",
@@ -127,6 +142,37 @@ describe("the data", () => {
       pixelWeightsOf(config, training, { positions: positionsOf(config, classes), classes: 2 }),
     ).toEqual([9 / 16, 9 / 2]);
     expect((await cohortOf({ "exclude-classes": [1] })).classes.map(({ id }) => id)).toEqual([2]);
+    const merging = {
+      "include-classes": [2],
+      "merge-classes": [[9, 2]],
+      "label-map-file": temp.write("nine.json", '{"rest": 1, "core": 2, "tumour": 9}'),
+    };
+    expect((await cohortOf(merging)).classes).toMatchObject([{ id: 9, name: "tumour" }]);
+  });
+
+  test("has its patients from a table, its strata from folders, and its axes as told", async () => {
+    for (const [i, label] of ["benign", "benign", "malignant"].entries())
+      cpSync(temp(`data/s_${i}`), temp("labelled", label, `s_${i}`), { recursive: true });
+    const patients = temp.write("patients.csv", "Slide ID;Case ID\ns_0.svs;007\ns_1;7\ns_2;007\n");
+    const values = { "train-data": temp("labelled"), patients, "image-label-in-path": true };
+    const { training } = await cohortOf({ ...values, "swap-axes": true });
+    expect(training.map(({ patient, stratum }) => `${patient} ${stratum}`)).toEqual([
+      "007 benign",
+      "7 benign",
+      "007 malignant",
+    ]);
+    expect(training[0].patches.find(({ image }) => image.includes("s_0_0_2_"))).toMatchObject({
+      row: 2,
+      column: 0,
+    });
+    await expect(cohortOf({ patients })).rejects.toThrow("no patient for the slide s_3");
+    await expect(
+      cohortOf({
+        patients,
+        "train-data": temp("labelled/benign"),
+        "test-data": temp("labelled/malignant"),
+      }),
+    ).rejects.toThrow("patient 007 has slides in both");
   });
 
   test("adds up the fractions of merged classes", async () => {
@@ -311,6 +357,7 @@ test("an experiment writes its logs and pictures, and its model reloads and segm
     "overlay-polygons": true,
     "learning-rate": 0.02,
     "evaluate-every": 3,
+    "log-details": true,
   };
   const {
     runs: [run],
@@ -338,6 +385,9 @@ test("an experiment writes its logs and pictures, and its model reloads and segm
   expect(readdirSync(`${run.folder}/test`)).toEqual(
     expect.arrayContaining([...pictures, "dice_histogram.svg"]),
   );
+  expect(readdirSync(run.folder).filter((name) => name.includes("epoch"))).toEqual([
+    "vali_epoch_2",
+  ]);
   expect(
     (await nn.readWeights(`${run.folder}/checkpoints/model_best.pth.tar`)).tensors.has(
       "memory.query.weight",
@@ -345,16 +395,76 @@ test("an experiment writes its logs and pictures, and its model reloads and segm
   ).toBe(true);
 
   const again = await trainContextModels(
-    { values: { ...values, seed: 5, "reload-model-folder": temp("logs/run") } },
+    {
+      file: `${run.folder}/attention_segmentation_args.yml`,
+      values: { seed: 5, "reload-model-folder": temp("logs/run") },
+    },
     CPU,
   );
   expect([again.runs[0].test, again.runs[0].validation]).toEqual([run.test, undefined]);
+  const reloading = await configOf({ "include-val-inference": true });
+  const slides = scenes.map(({ id }) => ({ id }));
+  const [{ validation }] = (
+    await reloadSplits(run.folder, { training: slides, test: [] }, reloading)
+  ).values();
+  expect(validation.map(({ id }) => id)).toEqual(split.validation);
+  await expect(reloadSplits(run.folder, { training: [], test: slides }, reloading)).rejects.toThrow(
+    "has learned from it",
+  );
   const whole = await writeSlides(
     temp("whole"),
     scenes.filter(({ id }) => split.test.includes(id)),
   );
   const { dice } = await evaluateTissueModel(run.folder, `${whole}/images`, `${whole}/masks`, CPU);
   expect(dice).toBeCloseTo(run.test.class_mean_dice_scores, 3);
+});
+
+test("a holdout starts from the encoder's weights, decays its rate, stops early, and resumes on no other masks", async () => {
+  const { tensors } = randomWeights(
+    {
+      inputs: { images: { shape: [3, 32, 32] } },
+      forward: ({ images }, scope) => ENCODERS.light(8).stages(images, scope),
+    },
+    7,
+  );
+  await nn.saveWeights(temp("encoder.safetensors"), { tensors });
+  await writePatchFolders(temp("holdout"), scenes.slice(0, 2));
+  const values = {
+    "train-data": temp("holdout"),
+    logdir: temp("holdout-logs"),
+    encoder: "light",
+    "encoder-weights": temp("encoder.safetensors"),
+    arch: "pspnet",
+    "decoder-width": 1 / 64,
+    "patch-size": 32,
+    "batch-size": 9,
+    "adjust-lr": true,
+    "lr-gamma": 1e-12,
+    "performance-metric": "dice",
+    "early-stopping-epochs": 1,
+    "evaluate-every": 0,
+  };
+  const { folder } = await trainContextModels({ values }, CPU);
+  const log = parse(readFileSync(`${folder}/attention_segmentation_log.yml`, "utf8"));
+  expect(log).toMatchObject({ stopped_by: "patience", epochs_trained: log.best_epoch + 2 });
+  const [[name, given]] = tensors;
+  const [best, latest] = await Promise.all(
+    ["best", "latest"].map(
+      async (file) =>
+        (await nn.readWeights(`${folder}/checkpoints/${file}.safetensors`)).tensors.get(
+          `encoder.${name}`,
+        ).data,
+    ),
+  );
+  expect(largestDifference(best, given.data)).toBeGreaterThan(1e-6);
+  expect(largestDifference(best, given.data)).toBeLessThan(0.01);
+  expect(largestDifference(best, latest)).toBeLessThan(1e-9);
+
+  writeFileSync(
+    temp("holdout/s_0/masks/s_0_0_0_mask.npy"),
+    encodeNpy({ data: new Uint8Array(1024).fill(2), shape: [32, 32] }),
+  );
+  await expect(trainContextModels({ values }, CPU)).rejects.toThrow("whose config.data was");
 });
 
 describe("HookNet", () => {
@@ -419,7 +529,21 @@ describe("HookNet", () => {
     await expect(
       trainHookNet({ values: { ...values, validation_path: temp("hook") } }),
     ).rejects.toThrow("s_0 is in both");
-    await trainHookNet({ values }, CPU);
+    const hooknet = async (verb, keys, ...flags) => {
+      const file = temp.write(`${verb}.yml`, stringify(keys));
+      const { status, stderr } = await histoloom(
+        "segment",
+        "hooknet",
+        verb,
+        "-c",
+        file,
+        "--threads",
+        1,
+        ...flags,
+      );
+      expect(status, stderr).toBe(0);
+    };
+    await hooknet("train", { ...values, hook_indexes: [3, 3] }, "--hook_indexes", 0, 0);
     const mask = { data: new Uint8Array(9).fill(1, 3), width: 3, height: 3, channels: 1 };
     const applying = {
       ...shared,
@@ -428,17 +552,25 @@ describe("HookNet", () => {
       mask_path: temp.write("lower.png", await encodeImage(mask, "png")),
       work_dir: "None",
     };
-    const labels = [];
-    for (const side of [30, 78]) {
-      await applyHookNet(
-        {
-          values: { ...applying, input_shape: [side, side, 3], output_path: temp(`hook/${side}`) },
-        },
-        CPU,
-      );
-      labels.push((await readLabels(temp(`hook/${side}/s_0_hooknet.tif`))).data);
-    }
-    expect(labels[0]).toEqual(labels[1]);
+    await hooknet(
+      "apply",
+      applying,
+      "-o",
+      temp("hook/78"),
+      "--input-shape",
+      "78,78,3",
+      "--mask-ratio",
+      32,
+    );
+    const small = { ...applying, output_path: temp("hook/30") };
+    await applyHookNet({ values: small }, CPU);
+    expect(await applyHookNet({ values: { ...small, mask_ratio: 16 } }, CPU)).toMatchObject([
+      { error: expect.stringContaining("32.0 times as wide") },
+    ]);
+    const labels = await Promise.all(
+      [30, 78].map(async (side) => (await readLabels(temp(`hook/${side}/s_0_hooknet.tif`))).data),
+    );
+    expect(largestDifference(...labels)).toBe(0);
     expect(
       labels[0].filter((value, i) => value === (i < 32 * 96 ? 0 : scenes[0].labels.data[i])).length,
     ).toBeGreaterThan(0.95 * 96 ** 2);

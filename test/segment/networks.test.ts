@@ -3,6 +3,7 @@ import { sum } from "../../src/core/numbers.ts";
 import { countOf } from "../../src/core/tensor.ts";
 import * as nn from "../../src/nn/index.ts";
 import { hookNetTask } from "../../src/segment/hooknet/train.ts";
+import { hookNetInference } from "../../src/segment/labellers.ts";
 import { DECODERS, ENCODERS, encoderDecoder } from "../../src/segment/networks/encoder-decoder.ts";
 import { checkHookNet, hookNet, outputSideOf } from "../../src/segment/networks/hooknet.ts";
 import { halves, repeatBatch, variablesOf } from "./support.ts";
@@ -76,6 +77,14 @@ describe("HookNet", () => {
     expect(shapeOf("context.decoder.3")).toEqual([128, 160, 3, 3]);
     expect(shapeOf("target.decoder.3")).toEqual([128, 16 + 160, 3, 3]);
     expect(shapeOf("target.decoder.0.block.0")).toEqual([16, 32, 3, 3]);
+  });
+
+  test("covers a slide with large tiles, and a small image with its own", () => {
+    const { labeller } = hookNetInference(PUBLISHED, 2);
+    const pitches = [100, 500, 20_000].map(
+      (side) => labeller([], { width: side, height: side }, 1).tileSide,
+    );
+    expect(pitches).toEqual([64, 512, 1024]);
   });
 
   test("refuses hooks between unequal spacings, and inputs that pool unevenly", () => {

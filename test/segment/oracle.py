@@ -6,6 +6,7 @@ import sys
 import cv2
 import numpy as np
 import torch
+import torchvision
 from torch.nn import functional as F
 
 given = json.load(open(sys.argv[1]))
@@ -81,7 +82,10 @@ def orthogonalise(matrix):
 
 logits = tensor(given["logits"]).requires_grad_()
 losses = criteria(logits, tensor(given["labels"]).long(), **given["objective"])
+resnet = torchvision.models.resnet18()
+torch.save(resnet.state_dict(), sys.argv[2])
 results = {
+    "weight": resnet.layer2[0].downsample[0].weight.flatten()[5].item(),
     "losses": {
         name: [loss.item(), torch.autograd.grad(loss, logits, retain_graph=True)[0].flatten().tolist()]
         for name, loss in losses.items()

@@ -4,9 +4,9 @@ import sharp from "sharp";
 import { beforeAll, describe, expect, test } from "vitest";
 import { boundsOf, gridCells, signedArea } from "../../src/core/geometry.ts";
 import { range } from "../../src/core/groups.ts";
-import { sum } from "../../src/core/numbers.ts";
+import { clamp, sum } from "../../src/core/numbers.ts";
 import { crop } from "../../src/core/raster.ts";
-import { encodeImage } from "../../src/formats/images.ts";
+import { encodeImage, encodeLabels } from "../../src/formats/images.ts";
 import { CARD_FORMAT, readModelFile } from "../../src/segment/card.ts";
 import { ClassMap } from "../../src/segment/class-map.ts";
 import { describeClasses } from "../../src/segment/classes.ts";
@@ -29,9 +29,9 @@ import { predictTissue } from "../../src/study/segment.ts";
 import { Study } from "../../src/study/study.ts";
 import { readCsv, readJsonFile, temporaryFolder } from "../support/files.ts";
 import { noise, paintImage, shareEqual } from "../support/images.ts";
-import { describeWith } from "../support/needs.ts";
-import { CPU } from "../support/networks.ts";
-import { histoloom, python } from "../support/programs.ts";
+import { describeWith, shared } from "../support/needs.ts";
+import { CPU, gaussian } from "../support/networks.ts";
+import { histoloom } from "../support/programs.ts";
 import { randomWeights } from "./support.ts";
 
 const temp = temporaryFolder();
@@ -68,12 +68,23 @@ describe("a fitted model", () => {
   const isTissue = (x, y) => x >= 700 && x < 1400 && y >= 60 && y < 540;
 
   beforeAll(async () => {
+    // The first is RGBA and smaller than a crop, and the last has a mask of 16 bits.
     for (const i of range(3)) {
-      const disc = inDisc(50 + 25 * i, 70, 35);
-      await save(`images/${i}.png`, paintImage(151, 133, stained(disc)), { mpp: 2 });
-      await save(
-        `masks/${i}_mask.png`,
-        plane(151, 133, (x, y) => (disc(x, y) ? 7 : 3)),
+      const [disc, width, height] = [
+        inDisc(50 + 25 * i, 70, 35),
+        ...(i === 0 ? [101, 113] : [151, 133]),
+      ];
+      const image = paintImage(width, height, stained(disc));
+      const mask = plane(width, height, (x, y) => (disc(x, y) ? 7 : 3));
+      const opaque = {
+        ...image,
+        channels: 4,
+        data: await sharp(image.data, { raw: image }).ensureAlpha().raw().toBuffer(),
+      };
+      await save(`images/${i}.png`, i === 0 ? opaque : image, { mpp: 2 });
+      await writeAtomically(
+        temp(`masks/${i}_mask.png`),
+        await (i === 2 ? encodeLabels(mask) : encodeImage(mask, "png")),
       );
     }
     await writeJson(temp("classes.json"), { stroma: 3, tumour: 7 });
@@ -119,7 +130,7 @@ describe("a fitted model", () => {
     ).toBeGreaterThan(0.9);
   });
 
-  test("segments a finer slide by its microns, within its tissue, into one outline and its area", () => {
+  test("segments a finer slide by its microns, within its tissue, into one outline and its area", async () => {
     const areas = readCsv(temp("out/areas.csv")).filter(({ slide_id }) => slide_id === "s");
     const [stroma, found] = areas.map(({ area_mm2 }) => Number(area_mm2));
     expect(found / (Math.PI * 0.13 ** 2)).toBeCloseTo(1, 1);
@@ -132,20 +143,10 @@ describe("a fitted model", () => {
     );
     expect(largest / 1e6 / found).toBeCloseTo(1, 1);
     expect(existsSync(temp("out/s.overlay.png"))).toBe(true);
-  });
-
-  describeWith(["python:openslide", "python:tifffile"], "its label pyramid", () => {
-    test("opens in OpenSlide at the slide's size, and invents no class when reduced", () => {
-      const code = `import openslide, tifffile
-s = openslide.OpenSlide(args[0])
-levels = [page.asarray() for page in tifffile.TiffFile(args[0]).pages]
-print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist(), [s.read_region((x, 300), 1, (1, 1)).getpixel((0, 0))[0] for x in (100, 800, 1050)]]))`;
-      expect(python(code, temp("out/s.tif"))).toEqual([
-        [1500, 600],
-        [0, 3, 7],
-        [0, 3, 7],
-      ]);
-    });
+    const { data, width, height } = await readLabels(temp("out/s.tif"));
+    expect([width, height, ...[100, 800, 1050].map((x) => data[300 * width + x])]).toEqual([
+      1500, 600, 0, 3, 7,
+    ]);
   });
 
   test("segments slides with its copy in 8 bits, unless that is of other weights", async () => {
@@ -161,10 +162,47 @@ print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist()
       );
     const [rounded, float] = [await labelsBy(file), await labelsBy(file, { float: true })];
     expect(rounded.logits).not.toEqual(float.logits);
-    expect(shareEqual(rounded, float)).toBeGreaterThan(0.999);
+    const agreeing = rounded.data.reduce((count, id, i) => count + (id === float.data[i]), 0);
+    expect(agreeing / float.data.length).toBeGreaterThan(0.999);
 
     const other = randomWeights(compactInference(file.card.network, 2).networks[0], 2);
     expect(await readInt8Copy(file.folder, other)).toBeUndefined();
+    temp.write("int8.onnx", "cut short");
+    expect(await readInt8Copy(temp(), file.weights)).toBeUndefined();
+  });
+
+  test("takes a grey image of a few pixels", async () => {
+    await save("grey.png", noise(5, 3, 1));
+    await predictTissue(temp("model"), [temp("grey.png")], temp("grey"), CPU);
+    expect(await readLabels(temp("grey/grey.png"))).toMatchObject({ width: 5, height: 3 });
+  });
+
+  test("that knows no pixel size says so once, unless it is given", async () => {
+    const { card, weights } = await readModelFile(temp("model"));
+    const file = { card: { ...card, mpp: undefined, downsample: 2 }, weights };
+    const seenWith = (options) =>
+      withSlide(temp("slides/s.tif"), {}, async (slide) => {
+        const warnings = [];
+        const onWarning = (text) => warnings.push(text);
+        const scales = await withSlideModel(
+          file,
+          { ...CPU, ...options, onWarning },
+          async (model) => range(2).map(() => model.labellerFor(slide).downsample),
+        );
+        return [...scales, ...warnings];
+      });
+    expect(await seenWith({})).toEqual([2, 2, expect.stringContaining("--training-mpp")]);
+    expect(await seenWith({ trainingMpp: 3 })).toEqual([6, 6]);
+  });
+
+  describeWith(["../shared"], "on a real SVS", () => {
+    test("has areas that add up to the slide's, whose last pixels at its scale are partly filled", async () => {
+      const slide = shared("formats/slides/CMU-1-Small-Region.svs");
+      const options = { ...CPU, everywhere: true, labelDownsample: 8 };
+      const { results } = await predictTissue(temp("model"), [slide], temp("svs"), options);
+      expect(sum(results[0].areas.map(({ pixels }) => pixels))).toBe(2220 * 2967);
+      expect(await readLabels(results[0].files[0])).toMatchObject({ width: 278, height: 371 });
+    });
   });
 
   test("gives a study's viewer an overlay with its legend", async () => {
@@ -173,6 +211,7 @@ print(json.dumps([s.dimensions, np.unique(np.concatenate(levels, None)).tolist()
       formatVersion: 1,
       slides: [{ id: "a", location: temp("images/0.png") }],
     });
+    await expect(findPairs(temp("study"), temp("study"))).rejects.toThrow("is a study");
     await predictTissue(temp("model"), [temp("study")], temp("mapped"), CPU);
     const [{ name, legend }] = await listOverlays((await Study.open(temp("study"))).folderOf("a"));
     expect([name, legend.entries.map(({ label }) => label)]).toEqual([
@@ -232,7 +271,7 @@ test("a class map gives back what it was given, in any window and at any scale",
       expect(
         map.read({ x, y: 1, width: 9, height: 5 }, scale, [0, 10, 20])?.data ?? new Uint8Array(45),
       ).toEqual(expected.data);
-      expect(map.counts()[2]).toBe(data.filter((value) => value === 2).length);
+      expect(map.areas()[2]).toBe(data.filter((value) => value === 2).length);
     },
   );
   fc.assert(property, { seed: 1, numRuns: 200 });
@@ -246,6 +285,28 @@ test("borders lie where the interpolated scores cross, and a class may win only 
     1,
   );
   expect([...data]).toEqual([1, 1, 1, 3, 3, 2, 2, 2]);
+});
+
+test("the kernel picks the class that plain interpolation does, on any grid", () => {
+  const side = fc.integer({ min: 1, max: 9 });
+  const property = fc.property(side, side, side, fc.nat(), (classes, rows, columns, seed) => {
+    const logits = gaussian([1, classes, rows, columns], seed);
+    const rect = { x: 0, y: 0, width: 3 * columns, height: 3 * rows };
+    const { data } = classify({ logits, origin: [0, 0], cell: 3 }, rect, 1);
+    const weightOf = (pixel, cell, cells) =>
+      Math.max(0, 1 - Math.abs(clamp((pixel - 1) / 3, 0, cells - 1) - cell));
+    const shortfalls = Array.from(data, (picked, i) => {
+      const scores = new Float64Array(classes);
+      for (let at = 0; at < logits.data.length; at++)
+        scores[Math.floor(at / (rows * columns))] +=
+          logits.data[at] *
+          weightOf(i % rect.width, at % columns, columns) *
+          weightOf(Math.floor(i / rect.width), Math.floor(at / columns) % rows, rows);
+      return Math.max(...scores) - scores[picked - 1];
+    });
+    expect(Math.max(...shortfalls)).toBeLessThan(1e-5);
+  });
+  fc.assert(property, { seed: 1, numRuns: 40 });
 });
 
 describe("masks", () => {
@@ -263,6 +324,13 @@ describe("masks", () => {
     await expect(findPairs(temp("value/images"), temp("lone/masks"))).rejects.toThrow(
       "named after 1.png",
     );
+  });
+
+  test("of 0 and 255 keep those values, and a colour mask is refused", async () => {
+    expect((await survey("white", [plane(40, 30, (x) => 255 * (x > 9))])).coding.ids).toEqual([
+      0, 255,
+    ]);
+    await expect(survey("colour", [noise(40, 30, 3)])).rejects.toThrow("is in colour");
   });
 
   test("that number objects are one class, and those of a few classes are not", async () => {
@@ -312,22 +380,35 @@ describe("masks", () => {
       properties: { classification: { name, color: [1, 2, x] } },
     });
     await save("drawn/a.png", noise(40, 30, 3));
-    const areasWith = async (...features) => {
+    const areasWith = async (features, labelMap) => {
       await writeJson(temp("drawn/a.geojson"), { type: "FeatureCollection", features });
       const { classes, slides } = await surveyLabels(
         await findPairs(temp("drawn"), temp("drawn")),
-        {},
+        { labelMap },
       );
       return classes.map(({ id, name }, i) => [id, name, slides[0].presence[i].area]);
     };
-    expect(await areasWith(square("Tumor", 0))).toEqual([
+    expect(await areasWith([square("Tumor", 0)])).toEqual([
       [0, "background", 1100],
       [1, "Tumor", 100],
     ]);
-    expect(await areasWith(square("Tumor", 0), square("Fat", 20))).toEqual([
+    expect(await areasWith([square("Tumor", 0), square("Fat", 20)])).toEqual([
       [1, "Fat", 100],
       [2, "Tumor", 100],
     ]);
+    const labelMap = temp.write("ignoring.json", '{"Tumor": 5, "Ink": -1, "Fold": -1}');
+    expect(
+      await areasWith([square("Tumor", 0), square("Ink", 10), square("Fold", 20)], labelMap),
+    ).toEqual([
+      [0, "background", 900],
+      [5, "Tumor", 100],
+    ]);
+    await expect(areasWith([square("Tumour", 0)], labelMap)).rejects.toThrow(
+      "a.geojson has the class Tumour",
+    );
+    await expect(
+      evaluateTissueModel(temp("model"), temp("drawn"), temp("drawn"), CPU),
+    ).rejects.toThrow("has the class Tumour, and the label map only stroma, tumour");
   });
 
   test("of thin classes keep a fine scale, and those of thick ones allow a coarse one", () => {

@@ -1,20 +1,24 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { shiftHsv } from "../../src/imaging/colour-jitter.ts";
+import { initialWeights } from "../../src/multiscale/fit-network.ts";
 import { gradients } from "../../src/nn/gradients.ts";
 import { Graph } from "../../src/nn/graph.ts";
 import { orthogonalise } from "../../src/nn/muon.ts";
 import { withNetwork } from "../../src/nn/network.ts";
 import { compile } from "../../src/nn/program.ts";
+import { startingState } from "../../src/nn/training/state.ts";
+import { readWeights } from "../../src/nn/weights.ts";
 import { CRITERIA } from "../../src/segment/context/config.ts";
 import { criterionOf } from "../../src/segment/context/objective.ts";
+import { encoderDecoder } from "../../src/segment/networks/encoder-decoder.ts";
 import { recollect } from "../../src/segment/networks/memory-attention.ts";
 import { temporaryFolder } from "../support/files.ts";
 import { largestDifference } from "../support/images.ts";
 import { describeWith } from "../support/needs.ts";
 import { CPU, errorOf, gaussian } from "../support/networks.ts";
 import { python } from "../support/programs.ts";
-import { randomWeights } from "./support.ts";
+import { randomWeights, variablesOf } from "./support.ts";
 
 const temp = temporaryFolder();
 const logits = gaussian([2, 4, 5, 5]);
@@ -59,7 +63,7 @@ const memories = ["none", "sinusoidal", "learned"].map((positions, i) => {
   return { spec, network, weights };
 });
 
-describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
+describeWith(["python:torchvision", "python:cv2"], "against PyTorch", () => {
   let expected = {};
   beforeAll(() => {
     const cases = memories.map(({ spec, weights }) => ({
@@ -71,7 +75,11 @@ describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
       "given.json",
       JSON.stringify(given, (_, value) => (ArrayBuffer.isView(value) ? [...value] : value)),
     );
-    expected = python(readFileSync(new URL("oracle.py", import.meta.url), "utf8"), path);
+    expected = python(
+      readFileSync(new URL("oracle.py", import.meta.url), "utf8"),
+      path,
+      temp("resnet18.pth"),
+    );
   });
 
   test.each(CRITERIA)("%s and its gradient agree within 1e-5", async (criterion) => {
@@ -96,6 +104,29 @@ describeWith(["python:torch", "python:cv2"], "against PyTorch", () => {
     for (const name of ["context", "fused"])
       expect(errorOf(found[name].data, expected.memories[i][name])).toBeLessThan(1e-5);
     expect(found.context.data.subarray(6).every((value) => value === 0)).toBe(true);
+  });
+
+  test("torchvision's ResNet fills the encoder of a whole, a dilated and a cut network, and a branch of a classifier", async () => {
+    const file = await readWeights(temp("resnet18.pth"));
+    const name = "layer2.0.downsample.0.weight";
+    const fill = (decoder, encoder) =>
+      startingState(
+        variablesOf({
+          inputs: { images: { shape: [3, 64, 64] } },
+          forward: (batch, scope) =>
+            encoderDecoder(batch, scope, { decoder, encoder, decoderWidth: 1 / 64 }, 2),
+        }),
+        { encoder: file },
+        0,
+      );
+    for (const decoder of ["unet", "deeplabv3", "pspnet"])
+      expect(fill(decoder, "resnet18").get(`encoder.${name}`).data[5]).toBe(expected.weight);
+    expect(() => fill("unet", "resnet50")).toThrow("resnet18.pth does not fit the network");
+    const branches = await initialWeights(
+      { backbone: "resnet18", side: 64, branches: 2 },
+      file.source,
+    );
+    expect(branches["branch1.backbone"].tensors.get(name).data[5]).toBe(expected.weight);
   });
 
   test("Muon's iteration acts on the singular values alone", async () => {

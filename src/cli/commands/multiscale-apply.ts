@@ -74,7 +74,7 @@ async function predict(flags: Flags): Promise<void> {
       onWarning: (warning) => progress.say(`warning: ${warning}`),
     }),
   );
-  presentPredictions(flags, output, result);
+  presentPredictions(flags, flags.input, output, result);
 }
 
 function addModelOptions(command: Command): Command {

@@ -2,7 +2,14 @@ import { Argument, type Command, InvalidArgumentError, Option } from "commander"
 import type { TableOptions } from "../../multiscale/generate.ts";
 import type { PatchTrainOptions } from "../../multiscale/train.ts";
 import { addDeviceOptions, addEncoderOptions } from "../encoder-options.ts";
-import { type CommonFlags, defineCommand, numberOption, parseNumbers } from "../options.ts";
+import {
+  type CommonFlags,
+  defineCommand,
+  numberOption,
+  parseNumbers,
+  SHARED_OPTIONS,
+  withAliases,
+} from "../options.ts";
 import { formatPairs, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { formatReport } from "./multiscale-apply.ts";
@@ -135,7 +142,12 @@ export function addMultiscaleTrain(multiscale: Command): void {
     )
     .addOption(numberOption("-e, --epochs <n>", "(default: 10)"))
     .addOption(numberOption("-b, --batch-size <n>", "(default: 64, or 512 for a regressor)"))
-    .addOption(numberOption("--lr <rate>", "(default: 0.001, or 0.01 for muon)"))
+    .addOption(
+      withAliases(
+        numberOption("--lr <rate>", "(default: 0.001, or 0.01 for muon)"),
+        "--learning-rate",
+      ),
+    )
     .addOption(
       new Option("--optimizer <name>", "(default: adam, or muon for light)").choices([
         "adam",
@@ -150,7 +162,7 @@ export function addMultiscaleTrain(multiscale: Command): void {
       ]),
     )
     .addOption(numberOption("--max-minutes <n>", "the time budget"))
-    .addOption(numberOption("--seed <n>", "(default: 0)"))
+    .addOption(SHARED_OPTIONS.seed())
     .option("-v [True|False]", "print each epoch's validation loss", parseSwitch);
   addEncoderOptions(addDeviceOptions(command)).action(train);
 }

@@ -19,12 +19,20 @@ import { addTrainingOptions, presentTraining } from "../training-options.ts";
 type Flags<Options> = CommonFlags & Options & { readonly output: string };
 
 const IMAGES = ["<images>", "a folder of images or slides, or one of them"] as const;
-const FLOAT = [
-  "--float",
-  "segment slides in float32, not with a fitted model's copy in 8 bits",
-] as const;
 const MASKS = ["<masks>", "their class masks or annotations, under the same names"] as const;
 const MODEL = ["<model>", "the folder of a training, or its best.safetensors"] as const;
+
+function addModelOptions(command: Command): Command {
+  command
+    .option("--float", "segment slides in float32, not with a fitted model's copy in 8 bits")
+    .addOption(
+      numberOption(
+        "--training-mpp <µm>",
+        "microns per pixel of the training's images, if they recorded none",
+      ),
+    );
+  return addDeviceOptions(command);
+}
 
 async function fit(images: string, masks: string, flags: Flags<TissueFitOptions>): Promise<void> {
   const { fitTissueModel } = await import("../../segment/fit/fit.ts");
@@ -53,9 +61,10 @@ async function predict(
     predictTissue(model, inputs, flags.output, {
       ...flags,
       onProgress: (share) => progress.update(share),
+      onWarning: (warning) => progress.say(`warning: ${warning}`),
     }),
   );
-  presentPredictions(flags, flags.output, result);
+  presentPredictions(flags, inputs, flags.output, result);
 }
 
 async function evaluate(
@@ -69,6 +78,7 @@ async function evaluate(
     evaluateTissueModel(model, images, masks, {
       ...flags,
       onProgress: (share) => progress.update(share),
+      onWarning: (warning) => progress.say(`warning: ${warning}`),
     }),
   );
   const rows = result.classes.map(({ name, dice }) => [name, dice]);
@@ -128,7 +138,7 @@ export function addSegmentPredict(segment: Command): void {
       "-o, --output <folder>",
       "for <stem>.png, or a slide's .tif and .geojson, and areas.csv",
     );
-  addDeviceOptions(addMappingOptions(command).option(...FLOAT)).action(predict);
+  addModelOptions(addMappingOptions(command)).action(predict);
 }
 
 export function addSegmentEval(segment: Command): void {
@@ -142,5 +152,5 @@ export function addSegmentEval(segment: Command): void {
     .argument(...IMAGES)
     .argument(...MASKS)
     .addOption(SHARED_OPTIONS.mpp());
-  addDeviceOptions(command.option(...FLOAT)).action(evaluate);
+  addModelOptions(command).action(evaluate);
 }

@@ -29,8 +29,8 @@ function defineConfigured(
     )
     .allowUnknownOption()
     .allowExcessArguments()
-    .action(async (flags: Flags, { args }: Command) =>
-      run({ file: flags.confFile ?? flags.config, values: await parseOverrides(args) }, flags),
+    .action((flags: Flags, { args }: Command) =>
+      run({ file: flags.confFile ?? flags.config, values: parseOverrides(args) }, flags),
     );
 }
 
@@ -56,15 +56,24 @@ async function train(source: SettingsSource, flags: Flags): Promise<void> {
   );
 }
 
+function withOutput({ file, values }: SettingsSource, { output }: Flags): SettingsSource {
+  return { file, values: output ? { ...values, output_path: output } : values };
+}
+
 async function trainHooks(source: SettingsSource, flags: Flags): Promise<void> {
   const { trainHookNet } = await import("../../segment/hooknet/train.ts");
-  await presentTraining(flags, (onProgress) => trainHookNet(source, { ...flags, onProgress }));
+  await presentTraining(flags, (onProgress) =>
+    trainHookNet(withOutput(source, flags), { ...flags, onProgress }),
+  );
 }
 
 async function applyHooks(source: SettingsSource, flags: Flags): Promise<void> {
   const { applyHookNet } = await import("../../segment/hooknet/apply.ts");
   const results = await withProgress((progress) =>
-    applyHookNet(source, { ...flags, onProgress: (share) => progress.update(share) }),
+    applyHookNet(withOutput(source, flags), {
+      ...flags,
+      onProgress: (share) => progress.update(share),
+    }),
   );
   noteFailures(results);
   present(
@@ -110,5 +119,8 @@ export function addSegmentHookNet(segment: Command): void {
       applyHooks,
     ),
   ];
-  for (const command of commands) command.option("-c, --config <yaml>", "the parameter file");
+  for (const command of commands)
+    command
+      .option("-c, --config <yaml>", "the parameter file")
+      .option("-o, --output <folder>", "as --output-path");
 }

@@ -20,7 +20,7 @@ import {
   checkKnownValues,
   describeClasses,
   MAX_CLASS_ID,
-  readClassNames,
+  readLabelMap,
   type TissueClass,
 } from "../classes.ts";
 import { invalidSetting } from "../settings.ts";
@@ -134,7 +134,7 @@ export async function readCohort(config: Config, signal?: AbortSignal): Promise<
     "exclude-classes": excluded = [],
     "label-map-file": labelMap,
   } = config;
-  const names = labelMap ? await readClassNames(labelMap) : undefined;
+  const names = labelMap ? (await readLabelMap(labelMap)).names : undefined;
   const stranger = config["merge-classes"].flat().find((value) => names && !names.has(value));
   if (stranger !== undefined)
     throw invalidSetting(`merge-classes has the value ${stranger}, which the label map lacks.`);

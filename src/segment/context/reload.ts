@@ -1,3 +1,5 @@
+// An earlier experiment's folder: its splits and its models.
+
 import { join } from "node:path";
 import { HistoloomError } from "../../core/errors.ts";
 import { range } from "../../core/groups.ts";

@@ -2,6 +2,7 @@
 
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import { mapValues } from "../../core/groups.ts";
 import { clamp } from "../../core/numbers.ts";
 import { packagePath } from "../../core/package.ts";
 import { Random } from "../../core/random.ts";
@@ -10,7 +11,7 @@ import { stepDecay } from "../../nn/schedules.ts";
 import type { TrainingControls } from "../../nn/training/options.ts";
 import type { Task } from "../../nn/training/step.ts";
 import { type TrainResult, train } from "../../nn/training/train.ts";
-import { readWeights, type Weights } from "../../nn/weights.ts";
+import { digestOf, readWeights, type Weights } from "../../nn/weights.ts";
 import { Memory } from "../memory.ts";
 import type { PatchSlide } from "./cohort.ts";
 import type { Config } from "./config.ts";
@@ -130,6 +131,11 @@ export async function trainFold(
     config: {
       ...card,
       recipe: Object.fromEntries(Object.entries(config).filter(([key]) => !INCIDENTAL.test(key))),
+      // Otherwise a training on other slides or masks would pass for this one.
+      data: await digestOf(
+        mapValues(split, (slides) => slides.map(({ id, pixels }) => [id, ...pixels])),
+        [],
+      ),
     },
     async supplement(batch, step, weights) {
       const epoch = Math.floor(step / stepsPerEpoch);

@@ -15,10 +15,12 @@ import { displayNameOf } from "../../storage/locations.ts";
 import { type ModelCard, readModelFile } from "../card.ts";
 import { writeLabelPyramid } from "../label-pyramid.ts";
 import { findRegion, labelSlide } from "../label-slide.ts";
-import { withSlideModel } from "../model.ts";
-import { checkHookNet, fitsHookNet, type HookNetSpec } from "../networks/hooknet.ts";
-import type { Segmented } from "../outputs.ts";
+import { hookNetInference } from "../labellers.ts";
+import { type SlideModel, withSlideModel } from "../model.ts";
+import { checkHookNet, type HookNetSpec } from "../networks/hooknet.ts";
+import { idsOf, type Segmented } from "../outputs.ts";
 import { findPairs } from "../pairs.ts";
+import { checkDistinctIds } from "../predict.ts";
 import { invalidSetting, readSettings, type SettingsSource } from "../settings.ts";
 import { extentAt } from "../slides.ts";
 import { APPLYING_KEYS } from "./config.ts";
@@ -33,8 +35,6 @@ export type HookNetResult = { readonly input: string } & (
   | { readonly error: string }
 );
 
-/** Without padding any side gives the same answer, and a large one wastes less on its margins. */
-const USUAL_SIDE = 1244;
 const SCORE_DOWNSAMPLE = 32;
 const RATIO_TOLERANCE = 0.05;
 
@@ -54,10 +54,7 @@ async function readRegion(location: string, slide: Slide, ratio: number): Promis
 function scoreOf({ slide, map, classes }: Segmented): Record<number, number> {
   const downsample = SCORE_DOWNSAMPLE * map.downsample;
   const score: Record<number, number> = {};
-  for (const value of map.readWhole(extentAt(slide, downsample), downsample, [
-    0,
-    ...classes.map(({ id }) => id),
-  ]).data)
+  for (const value of map.readWhole(extentAt(slide, downsample), downsample, idsOf(classes)).data)
     score[value] = (score[value] ?? 0) + 1;
   return score;
 }
@@ -67,13 +64,11 @@ function adapt(
   card: ModelCard,
   side: number | undefined,
   resolutions: readonly number[] | undefined,
-): ModelCard {
+): ModelCard<HookNetSpec> {
   const own = card.network as HookNetSpec;
-  const usual =
-    own.padding === "valid" && fitsHookNet({ ...own, side: USUAL_SIDE }) ? USUAL_SIDE : own.side;
   const network = {
     ...own,
-    side: side ?? usual,
+    side: side ?? own.side,
     contextRatio: resolutions ? resolutions[1] / resolutions[0] : own.contextRatio,
   };
   checkHookNet(network);
@@ -92,8 +87,15 @@ export async function applyHookNet(
   const pairs = config.mask_path
     ? await findPairs(config.image_path, config.mask_path)
     : (await findImages([config.image_path])).map((image) => ({ image, truth: undefined }));
-  const file = { card: adapt(card, config.input_shape?.[0], config.resolutions), weights };
-  return withSlideModel(file, { threads: config.cpus, ...options }, async (model) => {
+  checkDistinctIds(pairs.map(({ image }) => ({ id: slideNameOf(image), location: image })));
+  const side = config.input_shape?.[0];
+  const file = { card: adapt(card, side, config.resolutions), weights };
+  const inference = hookNetInference(
+    file.card.network,
+    card.classes.length,
+    side ? [side] : undefined,
+  );
+  const labelAll = async (model: SlideModel): Promise<HookNetResult[]> => {
     const results: HookNetResult[] = [];
     for (const { image, truth: mask } of pairs) {
       const stem = join(config.output_path, slideNameOf(image));
@@ -126,5 +128,6 @@ export async function applyHookNet(
       results.push({ input: displayNameOf(image), ...outcome });
     }
     return results;
-  });
+  };
+  return withSlideModel(file, { threads: config.cpus, ...options }, labelAll, inference);
 }

@@ -8,6 +8,7 @@ import type { DataSource } from "../../nn/training/loader.ts";
 import type { TrainingControls } from "../../nn/training/options.ts";
 import type { Task } from "../../nn/training/step.ts";
 import { type TrainResult, train } from "../../nn/training/train.ts";
+import { digestOf } from "../../nn/weights.ts";
 import { slideNameOf } from "../../sources/open.ts";
 import { holdOut } from "../../stats/folds.ts";
 import { displayNameOf, joinLocation } from "../../storage/locations.ts";
@@ -148,6 +149,13 @@ export async function trainHookNet(
     evaluateEvery: config.steps,
     maxMinutes,
     seed: config.seed,
-    config: { ...card, recipe },
+    config: {
+      ...card,
+      recipe,
+      data: await digestOf(
+        slides.map(({ image, presence }) => [slideNameOf(image), presence]),
+        [],
+      ),
+    },
   });
 }
