@@ -2,6 +2,8 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, statSync } from "node:fs"
 import { beforeAll, describe, expect, test } from "vitest";
 import { formatAnnotations, readAnnotations } from "../../src/cells/annotations.ts";
 import { CHALLENGE_MPP } from "../../src/cells/classes.ts";
+import { convertCells } from "../../src/cells/convert.ts";
+import { evaluateCells } from "../../src/cells/evaluate.ts";
 import { readAsap } from "../../src/formats/asap.ts";
 import { encodeMask } from "../../src/formats/images.ts";
 import { runStudy } from "../../src/study/run.ts";
@@ -235,11 +237,11 @@ describe("scoring", () => {
       { interface: { slug: "kidney-transplant-biopsy" }, image: { name: "B_1_PAS_CPG.tif" } },
     ];
     temp.write("jobs/predictions.json", JSON.stringify([{ pk: "7", inputs, outputs }]));
-    expect(await json("eval", temp("jobs"), temp("truth"), "--mpp", 0.25)).toEqual(result);
+    expect(await evaluateCells(temp("jobs"), temp("truth"), { mpp: 0.25 })).toEqual(result);
   });
 
   test("names a truth in the wrong unit, which convert mends", async () => {
-    expect((await cells("eval", temp("found"), temp("truth"), "--unit", "px")).stderr).toMatch(
+    await expect(evaluateCells(temp("found"), temp("truth"), { unit: "px" })).rejects.toThrow(
       /seems to be in millimetres/,
     );
     const truth = readJsonFile(temp("truth/B_1_monocytes.json"));
@@ -249,14 +251,14 @@ describe("scoring", () => {
       "in-px/B_1_monocytes.json",
       JSON.stringify({ points, area_rois: truth.area_rois }),
     );
-    expect((await cells("eval", temp("found"), temp("in-px"))).stderr).toMatch(
+    await expect(evaluateCells(temp("found"), temp("in-px"))).rejects.toThrow(
       /seems to be in pixels/,
     );
     expect(
       (await json("eval", temp("found"), temp("in-px"), "--unit", "px", "--mpp", 0.25)).overall
         .monocytes.score,
     ).toBe(1);
-    await json("convert", inPixels, "--to", "mm", "--mpp", 0.25, "-o", temp("mended.json"));
+    await convertCells(inPixels, temp("mended.json"), { to: "mm", mpp: 0.25 });
     expect(readJsonFile(temp("mended.json")).points).toEqual(
       truth.points.map(({ point }) => ({ point })),
     );

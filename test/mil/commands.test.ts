@@ -150,8 +150,13 @@ describe("before any training, it names", () => {
 
   test("an unknown label", () => expectRefusal(withLine(1, "no_amr", "maybe"), /line 2.*maybe/));
   test("a patient's conflicting labels", () => expectRefusal(withLine(1, "no_amr", "amr"), /p0/));
-  test("a missing feature file", () =>
-    expectRefusal({ dataRootDir: temp("splits") }, /has no features of 480 of the 480 slides: p/));
+  test("a missing feature file", () => {
+    temp.write("splits_0.csv", ",train,val,test\n0,p0_0,p1_0,p2_0\n");
+    return expectRefusal(
+      { dataRootDir: temp("splits"), splitDir: temp(), k: 1 },
+      /has no features of 3 of the 3 slides: p/,
+    );
+  });
   test("a mistyped folder", () => expectRefusal({ dataRootDir: temp("dat") }, "dat is no folder"));
   test("a patient in two splits", () => {
     temp.write("splits_0.csv", ",train,val,test\n0,p0_0,p1_0,p0_1\n");
