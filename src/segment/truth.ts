@@ -3,6 +3,7 @@
 import { annotationStemOf, readAnnotationFile } from "../annotations/files.ts";
 import { classesOf, LabelMap } from "../annotations/label-map.ts";
 import type { Annotation } from "../annotations/model.ts";
+import { originOn } from "../annotations/placement.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { areaOf, boundsOf, intersect } from "../core/geometry.ts";
 import { paste } from "../core/raster.ts";
@@ -25,15 +26,11 @@ export function isAnnotationFile(location: string): boolean {
 }
 
 export async function readAnnotationsOf(
-  { bounds }: Slide,
+  slide: Slide,
   location: string,
   { origin }: Pick<Painting, "origin">,
 ): Promise<readonly Annotation[]> {
-  return (
-    await readAnnotationFile(location, {
-      origin: origin === "bounds" ? [bounds.x, bounds.y] : origin,
-    })
-  ).annotations;
+  return (await readAnnotationFile(location, { origin: originOn(slide, origin) })).annotations;
 }
 
 async function openAnnotations(slide: Slide, location: string, painting: Painting): Promise<Truth> {

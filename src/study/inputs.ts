@@ -34,7 +34,7 @@ export async function findSlides(inputs: readonly string[]): Promise<string[]> {
     if (!isUrl(input) && !hasSlideExtension(input) && !(await exists(input))) {
       throw new HistoloomError("invalid-argument", `${input} does not exist. Check the path.`);
     }
-        for (const location of (await isFolder(input)) ? await listSlides(input) : [input]) {
+    for (const location of (await isFolder(input)) ? await listSlides(input) : [input]) {
       locations.add(absoluteLocation(location));
     }
   }
