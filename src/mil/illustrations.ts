@@ -8,6 +8,7 @@ import type { Assessment } from "./assess.ts";
 import type { Cohort } from "./cohort.ts";
 import type { FeatureStore } from "./feature-store.ts";
 import { overlayOf, rankSharesOf } from "./heat.ts";
+import type { Verdict } from "./predictor.ts";
 import type { TopPatch } from "./report.ts";
 import { readGrid, readPatch, type Source } from "./source.ts";
 
@@ -38,6 +39,11 @@ function slidesToPicture(
   );
 }
 
+function describeVerdict(classes: readonly string[], { probabilities }: Verdict): string {
+  const label = indexOfLargest(probabilities);
+  return `Predicted ${classes[label]} (${probabilities[label].toFixed(2)}), held out`;
+}
+
 /** Saves each slide's overlays, and returns their number and the top patches. A slide that cannot be read costs only its pictures. */
 export async function illustrate(
   cohort: Cohort,
@@ -49,15 +55,19 @@ export async function illustrate(
   const wanted = slidesToPicture(cohort, assessments);
   const patches: TopPatch[] = [];
   let overlays = 0;
-  for (const [id, scores] of assessments.flatMap(({ attention }) => [...attention])) {
+  const slides = assessments.flatMap(({ attention, verdicts }) =>
+    Array.from(attention, ([id, scores]) => ({ id, scores, verdicts })),
+  );
+  for (const { id, scores, verdicts } of slides) {
     const known = source.slides.get(id);
     if (known === undefined) continue;
     await withSlide(known.location, {}, async (slide) => {
       const grid = await readGrid(store, id, slide, known, scores[0].length);
-      for (const [task, { column }] of cohort.tasks.entries())
+      for (const [task, { column, classes }] of cohort.tasks.entries())
         await known.saveOverlay?.(
           column,
           await encodeImage(overlayOf(slide, grid, rankSharesOf(scores[task])), "png"),
+          describeVerdict(classes, verdicts[task]),
         );
       if (known.saveOverlay) overlays += cohort.tasks.length;
       for (const place of wanted.filter((one) => one.slide === id)) {

@@ -19,7 +19,7 @@ export interface SourceSlide {
   /** Of its features. */
   readonly provenance?: Provenance;
   /** Shows a picture, stretched over the slide, in the viewer. */
-  saveOverlay?(name: string, png: Uint8Array): Promise<void>;
+  saveOverlay?(name: string, png: Uint8Array, note?: string): Promise<void>;
 }
 
 export interface Source {

@@ -61,7 +61,8 @@ async function sourceOf(
       mpp: image?.mpp ?? undefined,
       side: steps.patches?.summary.footprint,
       provenance: provenanceIn(steps),
-      saveOverlay: (task, png) => saveOverlay(results, `Attention: ${task}`, png),
+      saveOverlay: (task, png, note) =>
+        saveOverlay(results, `Attention: ${task}`, png, undefined, note),
     });
   }
   const { features, patchSize } = study.manifest.settings;

@@ -40,6 +40,12 @@ beforeAll(async () => {
 test("the report has its curves and top patches, and the model predicts a study", async () => {
   const report = readFileSync(temp("model/report.html"), "utf8");
   expect(report).toContain("<svg");
+  const { defect_predicted } = readCsv(temp("model/predictions.csv")).find(
+    (row) => row.case_id === "s0",
+  );
+  expect(readJsonFile(temp("study/slides/s0/overlays.json"))).toMatchObject([
+    { note: expect.stringContaining(`Predicted ${defect_predicted} (`) },
+  ]);
   expect(report.match(/data:image\/jpeg/g)).toHaveLength(8);
   await mil("predict", temp("model"), temp("study"), "-o", temp("predicted.csv"));
   expect(readCsv(temp("predicted.csv"))).toHaveLength(8);
