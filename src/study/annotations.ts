@@ -5,7 +5,7 @@ import {
   type ConvertedAnnotations,
   convertAnnotations,
 } from "../annotations/convert.ts";
-import { annotationStemOf } from "../annotations/files.ts";
+import { annotationStemOf, isNamedAfter } from "../annotations/files.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { listSome } from "../core/words.ts";
 import { requireStudy } from "./study.ts";
@@ -27,7 +27,9 @@ export async function addAnnotationsToStudy(
   const wanted = options.slideId ?? annotationStemOf(location);
   const entry =
     slides.find(({ id }) => id === wanted) ??
-    slides.find(({ id }) => id.toLowerCase() === wanted.toLowerCase());
+    slides.find(({ id }) =>
+      options.slideId ? id.toLowerCase() === wanted.toLowerCase() : isNamedAfter(location, id),
+    );
   if (entry === undefined) {
     const message = `${path} has no slide "${wanted}". Name one with --slide-id: ${listSome(slides.map(({ id }) => id))}.`;
     throw new HistoloomError("not-found", message);

@@ -39,7 +39,10 @@ export async function findSlides(inputs: readonly string[]): Promise<string[]> {
     }
   }
   if (locations.size === 0) {
-    const message = `No slides were found in ${inputs.join(", ")}. Name slide or image files, or a folder of them.`;
+    const isStudy = inputs.length === 1 && (await exists(join(inputs[0], MANIFEST)));
+    const message = isStudy
+      ? `${inputs[0]} is a study. Name the folder of its slides.`
+      : `No slides were found in ${inputs.join(", ")}. Name slide or image files, or a folder of them.`;
     throw new HistoloomError("invalid-argument", message);
   }
   return [...locations];

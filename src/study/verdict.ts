@@ -7,13 +7,14 @@ import { formatArea, formatShare } from "./wording.ts";
 
 interface Figure {
   readonly label: string;
+  readonly verb?: "are";
   format(value: number): string;
 }
 
 export const QUALITY_FIGURES: Readonly<Record<QualityFigure, Figure>> = {
   blur: { label: "Blur", format: formatShare },
   residual: { label: "Residual", format: formatShare },
-  folds: { label: "Folds", format: formatShare },
+  folds: { label: "Folds", verb: "are", format: formatShare },
   ink: { label: "Pen ink", format: formatShare },
   staining: { label: "Stain difference", format: (value) => value.toFixed(1) },
   tissue_mm2: { label: "Tissue", format: formatArea },
@@ -69,10 +70,10 @@ export function judge(
         figure === "tissue_mm2",
       ];
       if (value === null || limit === null || (isLeast ? value >= limit : value <= limit)) continue;
-      const { label, format } = QUALITY_FIGURES[figure];
+      const { label, verb = "is", format } = QUALITY_FIGURES[figure];
       reasons.set(
         figure,
-        `${label} is ${format(value)}, ${isLeast ? "under" : "over"} the ${level} limit of ${format(limit)}.`,
+        `${label} ${verb} ${format(value)}, ${isLeast ? "under" : "over"} the ${level} limit of ${format(limit)}.`,
       );
       if (verdict === "pass") verdict = level;
     }

@@ -14,13 +14,14 @@ import { addToIndex } from "../../src/study/search-add.ts";
 import { queryIndex } from "../../src/study/search-query.ts";
 import { readJsonFile, temporaryFolder } from "../support/files.ts";
 import { paintImage, syntheticTiff } from "../support/images.ts";
+import { invoke } from "../support/invoke.ts";
 import { gaussian } from "../support/networks.ts";
 import { CLI, histoloom, start } from "../support/programs.ts";
 
 const temp = temporaryFolder();
 const search = (...args) => histoloom("search", ...args);
 async function json(...args) {
-  const { status, stdout, stderr } = await search(...args, "--json");
+  const { status, stdout, stderr } = await invoke("search", ...args, "--json");
   expect(status, stderr).toBe(0);
   return JSON.parse(stdout);
 }
@@ -119,6 +120,11 @@ describe("an index of images", () => {
     expect(
       await json("eval", INDEX, "--labels", table, "--patient-pattern", "^(.*)_"),
     ).toMatchObject({ queries: 240, precision: 0, withoutPatient: 0 });
+    const partial = temp.write("partial.csv", readFileSync(table, "utf8").replace(/\n.*/, ""));
+    expect(await json("eval", INDEX, "--labels", partial)).toMatchObject({
+      queries: 239,
+      unlabelled: 1,
+    });
     expect(await json("eval", INDEX, temp("queries"))).toMatchObject({ queries: 4, majority: 1 });
   });
 

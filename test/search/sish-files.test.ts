@@ -14,12 +14,13 @@ import { classify } from "../../src/stats/logistic.ts";
 import { drawSlide } from "../../src/synthetic/slide.ts";
 import { temporaryFolder } from "../support/files.ts";
 import { largestDifference, paintImage, syntheticTiff } from "../support/images.ts";
+import { invoke } from "../support/invoke.ts";
 import { describeWith } from "../support/needs.ts";
 import { histoloom, python } from "../support/programs.ts";
 
 const temp = temporaryFolder();
 async function json(...args) {
-  const { status, stdout, stderr } = await histoloom("sish", ...args, "--json");
+  const { status, stdout, stderr } = await invoke("sish", ...args, "--json");
   expect(status, stderr).toBe(0);
   return JSON.parse(stdout);
 }

@@ -17,8 +17,9 @@ import {
 import { withSlide } from "../../src/sources/open.ts";
 import { readJsonFile, temporaryFolder } from "../support/files.ts";
 import { largestDifference } from "../support/images.ts";
+import { invoke } from "../support/invoke.ts";
 import { describeWith, shared } from "../support/needs.ts";
-import { histoloom, python } from "../support/programs.ts";
+import { python } from "../support/programs.ts";
 
 const temp = temporaryFolder();
 const geoPath = (name) => shared(`formats/geo/${name}`);
@@ -185,7 +186,7 @@ print(json.dumps(warped.GetRasterBand(1).ReadAsArray().ravel().tolist()))`,
   test.each([["cog_scale.tif"], ["RGB.byte.tif", "--projection", "EPSG:3857"]])(
     "GDAL finds an export of %s in its place",
     async (name, ...flags) => {
-      const { status, stderr } = await histoloom(
+      const { status, stderr } = await invoke(
         "region",
         geoPath(name),
         ...flags,

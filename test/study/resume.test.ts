@@ -163,6 +163,7 @@ test("folders that are not ours, or are from a newer release, are left alone", a
   mkdirSync(temp("theirs"));
   temp.write("theirs/slides.csv", "precious");
   await expect(run(["slides"], "theirs")).rejects.toThrow("would be overwritten");
+  await expect(run(["unbroken"], "theirs")).rejects.toThrow("unbroken is a study");
   const manifest = readJsonFile(temp("unbroken", "study.json"));
   expect(manifest.formatVersion).toBe(1);
   temp.write("theirs/study.json", JSON.stringify({ ...manifest, formatVersion: 2 }));

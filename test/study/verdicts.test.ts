@@ -127,7 +127,7 @@ test("annotations join the slide that they are named after, as GeoJSON", async (
       },
     ],
   });
-  await addAnnotationsToStudy(temp("study"), temp.write("half.json", text));
+  await addAnnotationsToStudy(temp("study"), temp.write("Half.tif.json", text));
   const [{ geometry, properties }] = readJsonFile(inStudy("annotations.geojson")).features;
   expect([geometry.coordinates[0].length, properties.classification.name]).toEqual([4, "Tumor"]);
   await expect(
