@@ -181,3 +181,8 @@ test.each([
 test("--verbose shows the stack", async () => {
   expect((await histoloom("info", temp("absent.svs"), "--verbose")).stderr).toMatch(/^\s+at /m);
 });
+
+test("convert takes its output as -o too", async () => {
+  const { stdout } = await histoloom("convert", slide, "-o", temp("to"), "--dry-run", "--json");
+  expect(JSON.parse(stdout).new_image_files[0].file).toContain(temp("to", "slide.tif"));
+});

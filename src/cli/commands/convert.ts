@@ -11,6 +11,7 @@ import { withProgress } from "../progress.ts";
 
 interface Flags extends CommonFlags, ConvertOptions {
   readonly inputDir?: string;
+  readonly output?: string;
   readonly outputDir?: string;
   readonly imageBuilder?: string[];
   readonly postProcessor?: string[];
@@ -97,7 +98,10 @@ async function convertFiles(
   to: string | undefined,
   flags: Flags,
 ): Promise<void> {
-  const [input, output] = [flags.inputDir ?? from, flags.outputDir ?? (flags.inputDir ? from : to)];
+  const [input, output] = [
+    flags.inputDir ?? from,
+    flags.output ?? flags.outputDir ?? (flags.inputDir ? from : to),
+  ];
   if (!input || !output)
     throw misuse("Give an input and an output, as in: histoloom convert uploads converted");
   const { exists } = await import("../../storage/file.ts");
@@ -158,6 +162,7 @@ export function addConvert(program: Command): void {
   )
     .argument("[input]", "a folder, a file or an address")
     .argument("[output]", "a folder")
+    .addOption(new Option("-o, --output <folder>", "in place of the output").conflicts("outputDir"))
     .option("--input-dir <folder>", "in place of the input")
     .option("--output-dir <folder>", "in place of the output; it must not exist")
     .option("--dry-run", "read only headers, and say what would be written")

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { type ContainerFolders, containerFolders } from "../../core/container.ts";
 import { counted } from "../../core/words.ts";
 import type { NoduleOptions } from "../../nodules/generate.ts";
-import { type CommonFlags, defineCommand, numberOption, withAliases } from "../options.ts";
+import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
 import { EXIT, formatColumns, note, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 
@@ -33,20 +33,10 @@ async function generate(flags: Flags, command: Command): Promise<void> {
 
 function addGenerationOptions(command: Command): Command {
   return command
-    .addOption(
-      withAliases(
-        new Option("--input <folder>", "with .mha images and nodules.json (default: /input)"),
-        "-i",
-      ),
-    )
-    .addOption(
-      withAliases(
-        new Option(
-          "--output <folder>",
-          "for the images, results.json and placements.json (default: /output)",
-        ),
-        "-o",
-      ),
+    .option("-i, --input <folder>", "with .mha images and nodules.json (default: /input)")
+    .option(
+      "-o, --output <folder>",
+      "for the images, results.json and placements.json (default: /output)",
     )
     .option(
       "--library <folder>",
