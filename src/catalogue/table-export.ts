@@ -1,7 +1,7 @@
 // Items and all their metadata as CSV.
 
 import { formatCsv } from "../formats/csv.ts";
-import { keyOf } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import type { Database } from "./database.ts";
 import { detailsOf, type ItemDetails, readRows } from "./items.ts";
 import { batchesOf, pacer } from "./pacing.ts";

@@ -2,7 +2,8 @@
 
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { listSome } from "../core/words.ts";
-import { isMissing, keyOf, readTable, type Table, type TableRow } from "../formats/table.ts";
+import { readTable, type Table } from "../formats/table.ts";
+import { isMissing, keyOf, type TableRow } from "../formats/table-rows.ts";
 import { slideNameOf } from "../sources/open.ts";
 import type { Catalogue } from "./catalogue.ts";
 import { type Folder, rightTo, treeOf } from "./folders.ts";

@@ -128,3 +128,8 @@ export async function addCommands(program: Command, name: string = ""): Promise<
     for (const [own, [summary]] of Object.entries(commands))
       program.command(own).description(summary).helpGroup(heading);
 }
+
+/** The tools that we replace spell their flags with underscores. */
+export function withDashes(argument: string): string {
+  return argument.replace(/^--\w+/, (flag) => flag.replaceAll("_", "-"));
+}

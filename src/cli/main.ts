@@ -4,7 +4,7 @@
 import { Command, CommanderError } from "commander";
 import { HistoloomError, hasCode, messageOf } from "../core/errors.ts";
 import { VERSION } from "../core/package.ts";
-import { addCommands } from "./contents.ts";
+import { addCommands, withDashes } from "./contents.ts";
 import { EXIT, note } from "./output.ts";
 
 const program = new Command("histoloom")
@@ -22,11 +22,6 @@ function reportFailure(error: unknown): number {
   note(`error: ${messageOf(error)}${hint}`);
   if (isVerbose) console.error(error);
   return hasCode(error, "invalid-argument") ? EXIT.usage : EXIT.failed;
-}
-
-/** The tools that we replace spell their flags with underscores. */
-function withDashes(argument: string): string {
-  return argument.replace(/^--\w+/, (flag) => flag.replaceAll("_", "-"));
 }
 
 try {

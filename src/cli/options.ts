@@ -64,7 +64,6 @@ export function defineCommand(
     .description(description)
     .option("--json", "print one JSON value on standard output")
     .option("--verbose", "show the stack of an error")
-
     .showHelpAfterError(`Example: histoloom ${example}\n(--help lists the options)`)
     .addHelpText("after", `\nExample:\n  histoloom ${example}`);
 }

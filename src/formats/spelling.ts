@@ -1,7 +1,8 @@
 // Labels that people type differ in ways that they cannot see, or do not mean.
 
 import { commonest, groupBy } from "../core/groups.ts";
-import type { Table, TableRow } from "./table.ts";
+import type { Table } from "./table.ts";
+import type { TableRow } from "./table-rows.ts";
 
 /** As it looks: without invisible marks, and with ordinary letters and single spaces. */
 export function visibleOf(text: string): string {

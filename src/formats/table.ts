@@ -4,6 +4,7 @@
 import { parse } from "csv-parse/sync";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import { openBytes } from "../storage/locations.ts";
+import { keyOf, type Line, layoutOf, Row, type TableRow } from "./table-rows.ts";
 import { readTextParts, type TextPart } from "./table-text.ts";
 
 const DELIMITERS = [",", "\t", ";", "|"];
@@ -11,17 +12,6 @@ const DELIMITERS = [",", "\t", ";", "|"];
 const MAX_TITLE_LINES = 20;
 const MAX_HEADER_CHARACTERS = 2 ** 20;
 const PART_BYTES = 2 ** 21;
-const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const MAYBE_THOUSANDS = /^[+-]?[1-9]\d{0,2}[,.]\d{3}$/;
-
-export interface TableRow {
-  /** In the file, from 1. */
-  readonly line: number;
-  /** A cell as trimmed text, so that ids stay as they are. Empty if the column is absent. */
-  text(column: string): string;
-  /** NaN where `isMissing`. Anything else that is no number is an error. */
-  number(column: string): number;
-}
 
 export interface Table {
   /** The path or address, for messages. */
@@ -38,24 +28,6 @@ export type Column = string | readonly string[];
 export interface TableOptions {
   /** For tables that may lack their header: whether these first cells are already a row. Its columns are then the required ones. */
   isRow?(cells: readonly string[]): boolean;
-}
-
-interface Line {
-  readonly record: string[];
-  readonly info: { readonly lines: number };
-}
-
-/** Whether a cell is empty, or holds one of the usual marks for a missing value. */
-export function isMissing(cell: string): boolean {
-  return /^(#?N\/A|NA|NaN|null|)$/i.test(cell);
-}
-
-/** The form in which two spellings of a column are the same. */
-export function keyOf(column: string): string {
-  return column
-    .trim()
-    .toLowerCase()
-    .replace(/[\s._-]+/g, "_");
 }
 
 function isAmong(column: Column, cells: readonly string[]): boolean {
@@ -99,89 +71,6 @@ function findHeader(
     return 1e6 * found + 1e3 * Number(record.length > 1) - info.lines;
   };
   return candidates.sort((a, b) => scoreOf(b) - scoreOf(a))[0];
-}
-
-/** Drops the marks between groups of digits, where they cannot be decimal marks. */
-function withoutThousands(cell: string): string {
-  const [, mark, decimalMark] =
-    /^[+-]?\d{1,3}([,.\s'])\d{3}(?:\1\d{3})*(?:([,.])\d+)?$/.exec(cell) ?? [];
-  const mayBeDecimal = /^[^,.]*[,.][^,.]*$/.test(cell) && decimalMark === undefined;
-  return mark === undefined || mark === decimalMark || mayBeDecimal
-    ? cell
-    : cell.replaceAll(mark, "");
-}
-
-/** What the rows of one table share. */
-interface Layout {
-  readonly name: string;
-  positionOf(column: string): number;
-  /** Whether some cell shows beyond doubt that this mark stands before decimals here. */
-  usesDecimal(mark: "," | "."): boolean;
-}
-
-class Row implements TableRow {
-  readonly line: number;
-  readonly #cells: readonly string[];
-  readonly #layout: Layout;
-
-  constructor(layout: Layout, { record, info }: Line) {
-    this.line = info.lines;
-    this.#cells = record;
-    this.#layout = layout;
-  }
-
-  text(column: string): string {
-    return this.#cells[this.#layout.positionOf(column)]?.trim() ?? "";
-  }
-
-  number(column: string): number {
-    const cell = this.text(column);
-    if (MAYBE_THOUSANDS.test(cell) && !this.#marksDecimals(cell)) {
-      throw this.#refusal(
-        column,
-        "whose mark may stand for decimals or thousands. Use a decimal point, and no thousands separator.",
-      );
-    }
-    if (NUMBER.test(cell)) return Number(cell);
-    if (isMissing(cell)) return Number.NaN;
-    const plain = withoutThousands(cell).replace(",", ".").replace("\u2212", "-");
-    if (NUMBER.test(plain)) return Number(plain);
-    throw this.#refusal(column, "which is no number. Mend that cell.");
-  }
-
-  /** A comma needs another cell's evidence. A point needs it only among decimal commas. */
-  #marksDecimals(cell: string): boolean {
-    const { usesDecimal } = this.#layout;
-    return cell.includes(",") ? usesDecimal(",") : usesDecimal(".") || !usesDecimal(",");
-  }
-
-  #refusal(column: string, problem: string): HistoloomError {
-    const place = `${this.#layout.name}, line ${this.line}`;
-    return new HistoloomError(
-      "corrupt",
-      `${place}: ${column} is "${this.text(column)}", ${problem}`,
-    );
-  }
-}
-
-function layoutOf(name: string, keys: readonly string[], lines: readonly Line[]): Layout {
-  // By the caller's spelling, as a table may be asked for millions of cells.
-  const positions = new Map<string, number>();
-  const evidence: { ","?: boolean; "."?: boolean } = {};
-  return {
-    name,
-    positionOf(column) {
-      if (!positions.has(column)) positions.set(column, keys.indexOf(keyOf(column)));
-      return positions.get(column) as number;
-    },
-    usesDecimal(mark) {
-      const shows = (cell: string): boolean =>
-        /^[+-]?\d+([,.])\d+$/.exec(withoutThousands(cell))?.[1] === mark &&
-        !MAYBE_THOUSANDS.test(cell);
-      evidence[mark] ??= lines.some(({ record }) => record.some(shows));
-      return evidence[mark];
-    },
-  };
 }
 
 function refusal(name: string, problem: string): HistoloomError {

@@ -5,7 +5,8 @@ import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { listSome } from "../core/words.ts";
 import { categoriesIn, visibleOf } from "../formats/spelling.ts";
-import { isMissing, readTable, type Table, type TableRow } from "../formats/table.ts";
+import { readTable, type Table } from "../formats/table.ts";
+import { isMissing, type TableRow } from "../formats/table-rows.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { slideNameOf } from "../sources/open.ts";
 import {

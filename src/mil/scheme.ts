@@ -2,7 +2,8 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import { categoriesIn, plainLabelOf } from "../formats/spelling.ts";
-import { isMissing, type Table } from "../formats/table.ts";
+import type { Table } from "../formats/table.ts";
+import { isMissing } from "../formats/table-rows.ts";
 
 export interface MilTask {
   readonly column: string;

@@ -1,7 +1,8 @@
 // A per-patient table joined with the groups, and an account of who was left out.
 
 import { HistoloomError } from "../core/errors.ts";
-import type { Table, TableRow } from "../formats/table.ts";
+import type { Table } from "../formats/table.ts";
+import type { TableRow } from "../formats/table-rows.ts";
 import { type Groups, rowsByPatient } from "./groups.ts";
 import { PIXEL_SIZE } from "./layout.ts";
 

@@ -2,7 +2,8 @@
 
 import { HistoloomError } from "../core/errors.ts";
 import { categoriesIn, plainLabelOf } from "../formats/spelling.ts";
-import { isMissing, readTable, type Table, type TableRow } from "../formats/table.ts";
+import { readTable, type Table } from "../formats/table.ts";
+import { isMissing, type TableRow } from "../formats/table-rows.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { PATIENT_ID } from "./layout.ts";
 

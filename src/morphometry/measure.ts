@@ -1,9 +1,8 @@
 import { availableParallelism } from "node:os";
-import { checkInteger } from "../core/checks.ts";
 import { forEachConcurrently } from "../core/concurrency.ts";
 import { messageOf } from "../core/errors.ts";
 import { sum } from "../core/numbers.ts";
-import { withPool } from "../sources/batch.ts";
+import { withPool, workersOrDefault } from "../sources/batch.ts";
 import { createFolder } from "../storage/atomic.ts";
 import { findSlideInputs } from "./inputs.ts";
 import type { SlideMeasurement } from "./layout.ts";
@@ -24,7 +23,6 @@ export interface MeasureOptions extends MeasureSettings, MeasureWatchers {
   readonly workers?: number;
 }
 
-const MAX_DEFAULT_WORKERS = 8;
 const POLL_MS = 100;
 
 /**
@@ -38,8 +36,7 @@ export async function measureNuclei(
   output: string,
   options: MeasureOptions = {},
 ): Promise<SlideOutcome[]> {
-  const { workers = Math.min(availableParallelism(), MAX_DEFAULT_WORKERS), signal } = options;
-  checkInteger("workers", workers, 1);
+  const [workers, signal] = [workersOrDefault(options.workers), options.signal];
   const settings = settingsOf(options);
   const slides = await findSlideInputs(inputs);
   await createFolder(output);

@@ -3,7 +3,7 @@ import { HistoloomError } from "../core/errors.ts";
 import { groupBy } from "../core/groups.ts";
 import { formatCsv } from "../formats/csv.ts";
 import { FEATURE_EXTENSIONS } from "../formats/feature-file.ts";
-import { keyOf } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import { isVolumeName } from "../formats/volume-file.ts";
 import { hasSlideExtension } from "../sources/open.ts";
 import { writeAtomically } from "../storage/atomic.ts";

@@ -3,7 +3,7 @@ import { checkInteger } from "../core/checks.ts";
 import { HistoloomError } from "../core/errors.ts";
 import { range } from "../core/groups.ts";
 import { formatCsv } from "../formats/csv.ts";
-import { keyOf } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import { assignFolds } from "../stats/folds.ts";
 import { createFolder, writeAtomically, writeJson } from "../storage/atomic.ts";
 import { displayNameOf } from "../storage/locations.ts";

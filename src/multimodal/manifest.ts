@@ -1,7 +1,8 @@
 // The table that says where each patient's data lie.
 
 import { HistoloomError } from "../core/errors.ts";
-import { keyOf, readTable, type Table, type TableRow } from "../formats/table.ts";
+import { readTable, type Table } from "../formats/table.ts";
+import { keyOf, type TableRow } from "../formats/table-rows.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { resolveBeside } from "../storage/locations.ts";
 import { type ClinicalRecord, canonicalOf, labelOf, recordOf } from "./records.ts";

@@ -2,7 +2,7 @@
 
 import { mapInOrder } from "../core/concurrency.ts";
 import { HistoloomError } from "../core/errors.ts";
-import { keyOf } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import { momentsOf } from "../stats/scaling.ts";
 import { displayNameOf } from "../storage/locations.ts";
 import type { S3Options } from "../storage/remote-context.ts";

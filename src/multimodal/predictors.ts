@@ -2,7 +2,7 @@
 
 import { groupBy } from "../core/groups.ts";
 import { mean } from "../core/numbers.ts";
-import { keyOf } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import { rocArea } from "../stats/roc.ts";
 import type { Config } from "./config.ts";
 import type { ManifestRow } from "./manifest.ts";

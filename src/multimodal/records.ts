@@ -3,7 +3,7 @@
 import { z } from "zod";
 import { HistoloomError } from "../core/errors.ts";
 import { readDocument } from "../formats/documents.ts";
-import { isMissing, keyOf } from "../formats/table.ts";
+import { isMissing, keyOf } from "../formats/table-rows.ts";
 
 export type ClinicalValue = number | string;
 

@@ -5,7 +5,8 @@ import { checkChoice, checkInteger } from "../core/checks.ts";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import { mapValues } from "../core/groups.ts";
 import { formatCsv } from "../formats/csv.ts";
-import { isMissing, readTable, type TableRow } from "../formats/table.ts";
+import { readTable } from "../formats/table.ts";
+import { isMissing, type TableRow } from "../formats/table-rows.ts";
 import { isPresent } from "../storage/locations.ts";
 
 export interface ClamParameters {

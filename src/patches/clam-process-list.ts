@@ -2,7 +2,8 @@
 
 import { join } from "node:path";
 import { formatCsv } from "../formats/csv.ts";
-import { keyOf, readTable } from "../formats/table.ts";
+import { readTable } from "../formats/table.ts";
+import { keyOf } from "../formats/table-rows.ts";
 import { type NamedFile, withUniqueNames } from "../sources/batch.ts";
 import { writeAtomically } from "../storage/atomic.ts";
 import { fileNameOf } from "../storage/locations.ts";

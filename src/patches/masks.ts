@@ -6,7 +6,7 @@ import { clamp } from "../core/numbers.ts";
 import { createMask, type Labels, type Mask } from "../core/raster.ts";
 import { formatShape } from "../core/tensor.ts";
 import { readNpy } from "../formats/npy.ts";
-import type { ValueReader } from "../sources/label-values.ts";
+import type { ValueReader } from "../sources/mask-values.ts";
 import { withSlide } from "../sources/open.ts";
 import type { Slide } from "../sources/slide.ts";
 import { isFolder } from "../storage/listing.ts";

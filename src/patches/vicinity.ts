@@ -14,7 +14,7 @@ import { encodeImage } from "../formats/images.ts";
 import { encodeNpy } from "../formats/npy.ts";
 import { coveredShare } from "../imaging/stretched-mask.ts";
 import { stemOf, withUniqueNames } from "../sources/batch.ts";
-import { valueReaderOf } from "../sources/label-values.ts";
+import { valueReaderOf } from "../sources/mask-values.ts";
 import { withSlide } from "../sources/open.ts";
 import { writeAtomically, writeJson } from "../storage/atomic.ts";
 import { exists } from "../storage/file.ts";

@@ -3,7 +3,8 @@
 import { dirname } from "node:path";
 import { HistoloomError, messageOf } from "../core/errors.ts";
 import { categoriesIn, visibleOf } from "../formats/spelling.ts";
-import { isMissing, readTable } from "../formats/table.ts";
+import { readTable } from "../formats/table.ts";
+import { isMissing } from "../formats/table-rows.ts";
 import { withoutFormulaGuard } from "../formats/tsv.ts";
 import { slideNameOf } from "../sources/open.ts";
 import {

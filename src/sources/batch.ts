@@ -22,6 +22,13 @@ export interface FileFailure {
 /** Each worker holds a few hundred megabytes, so more are used only when asked for. */
 const MAX_DEFAULT_WORKERS = 8;
 
+export function workersOrDefault(
+  workers: number = Math.min(availableParallelism(), MAX_DEFAULT_WORKERS),
+): number {
+  checkInteger("workers", workers, 1);
+  return workers;
+}
+
 /**
  * Lends `work` a pool of threads. For one worker, it is `local`, on this thread, if there is one.
  *
@@ -33,8 +40,7 @@ export async function withPool<Task, Result, T>(
   workers: number | undefined,
   work: (pool: Pool<Task, Result>) => Promise<T>,
 ): Promise<T> {
-  const threads = workers ?? Math.min(availableParallelism(), MAX_DEFAULT_WORKERS);
-  checkInteger("workers", threads, 1);
+  const threads = workersOrDefault(workers);
   const isLocal = threads === 1 && local !== undefined;
   // If only workers held sharp's libraries, the last one to stop would unload them, which crashes.
   if (!isLocal) await loadSharp();

@@ -41,8 +41,17 @@ test("pitfall 23: a slide at an address is read by ranges, with retries", async 
   expect(bytesSent).toBeLessThan(files["/noise.tif"].length / 50);
 });
 
+test("a small file is taken whole from a server without ranges", async () => {
+  const rect = { x: 500, y: 500, width: 40, height: 40 };
+  const region = await withSlide(`${origin}/noise.tif?no-ranges`, {}, (slide) =>
+    slide.readRegion(rect),
+  );
+  expect(region).toEqual(crop(image, rect));
+});
+
 test("refusals are explained, without the secret of a signed address", async () => {
-  await expect(openSlide(`${origin}/noise.tif?no-ranges`)).rejects.toThrow("range requests");
+  files["/large.tif"] = Buffer.alloc(2 ** 24 + 1);
+  await expect(openSlide(`${origin}/large.tif?no-ranges`)).rejects.toThrow("range requests");
   const error = await openSlide(`${origin}/absent.tif?token=secret`).catch((thrown) => thrown);
   expect(error.code).toBe("not-found");
   expect(error.message).not.toContain("secret");

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { addCommands } from "../../src/cli/contents.ts";
+import { addCommands, withDashes } from "../../src/cli/contents.ts";
 
 /** The command line as it is defined when `name` is its first word. It throws where it would exit. */
 export async function programFor(name) {
@@ -39,9 +39,7 @@ export function helpOf(command) {
 export async function checkUsage(line) {
   const words = (line.match(/(?:'[^']*'|"[^"]*"|[^\s'"])+/g) ?? [])
     .slice(1)
-    .map((word) =>
-      word.replace(/^(['"])(.*)\1$/s, "$2").replace(/^--\w+/, (flag) => flag.replaceAll("_", "-")),
-    );
+    .map((word) => withDashes(word.replace(/^(['"])(.*)\1$/s, "$2")));
   const parsed = new Error("parsed");
   const program = (await programFor(words[0])).hook("preAction", () => {
     throw parsed;

@@ -1,4 +1,5 @@
 import { vi } from "vitest";
+import { withDashes } from "../../src/cli/contents.ts";
 import { programFor } from "./commands.ts";
 
 /** As `histoloom`, but in this process, which spares Node's start. An error is thrown, not printed. */
@@ -11,7 +12,9 @@ export async function invoke(...args) {
     }),
   );
   try {
-    await (await programFor(args[0])).parseAsync(args.map(String), { from: "user" });
+    await (await programFor(args[0])).parseAsync(args.map(String).map(withDashes), {
+      from: "user",
+    });
     return { status: process.exitCode ?? 0, ...output };
   } finally {
     process.exitCode = undefined;
