@@ -15,7 +15,7 @@ export function titleOf(item: Item): string {
 }
 
 /** The server's own message. 409 means that someone else changed the same thing. */
-export class ApiError extends Error {
+class ApiError extends Error {
   readonly status: number;
 
   constructor(status: number, message: string) {
