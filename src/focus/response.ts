@@ -114,7 +114,6 @@ export function filterRings(
       }
     });
     const columns = scratch.reserve((outer + 1) * lineBytes);
-
     const stacks = shapes.map((reaches) =>
       scratch.put(
         Int32Array.from(

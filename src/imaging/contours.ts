@@ -63,7 +63,6 @@ export function traceRing(
 /** One polygon, with its holes, for each 8-connected component. */
 export function tracePolygons(mask: Mask, through: Tracing = "edges"): Polygon[] {
   const components = new Components(mask, 8);
-
   const polygons = Array.from({ length: components.count }, (): Ring[] => []);
   const passed = new Uint8Array(mask.data.length);
   components.forEachRun((label, start, end) => {
