@@ -24,7 +24,7 @@ export interface FocusSummary extends FocusTimes {
   readonly height: number;
 }
 
-interface ImageTask {
+export interface ImageTask {
   readonly settings: FocusSettings;
   /** Without one, the maps are handed back. */
   readonly output?: FocusOutput;

@@ -28,7 +28,7 @@ export interface PatchEncoding {
   readonly normalise?: LabMoments;
 }
 
-interface CutTask {
+export interface CutTask {
   readonly location: string;
   readonly open: OpenOptions;
   readonly patches: readonly Patch[];
@@ -36,7 +36,7 @@ interface CutTask {
 }
 
 /** Undefined for each patch that the filter rejects. */
-type Cuts = (Uint8Array | undefined)[];
+export type Cuts = (Uint8Array | undefined)[];
 
 function normalised(image: RgbImage, target: LabMoments): RgbImage {
   const gainOf = (from: number, to: number): number => to / Math.max(from, LEAST_DEVIATION);
