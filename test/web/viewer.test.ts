@@ -210,7 +210,7 @@ describeWith(["chromium"], "the viewer in Chromium", () => {
       [255, 0, 0, 255],
       [0, 0, 255, 255],
     ]);
-    await seeText(".legend").toBe(`Classes\n${MARKUP}\nStroma`);
+    await seeText(".legend").toBe(`Classes\n\nA note\n\n${MARKUP}\nStroma`);
     await page.getByLabel("Focus").check();
     const isPurple = ([red, , blue]) => red > 90 && blue > 90;
     await see(async () => (await edge()).map(isPurple)).toEqual([true, true]);
