@@ -1,5 +1,5 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { drawIslands, writePatchFolders, writeSlides } from "../../bench/context-scenes.ts";
 import { parseOverrides } from "../../src/cli/segment-options.ts";
@@ -481,6 +481,7 @@ describe("HookNet", () => {
   test("draws concentric pairs, turned alike, with each class in turn at the centre", async () => {
     const set = await surveyLabels(await findPairs(temp("hook/images"), temp("hook/masks")), {});
     const dataset = pairDataset({ ...set, network, scale: { downsample: 1 }, size: 12 });
+    onTestFinished(dataset.close);
     let cores = 0;
     for (const index of range(12)) {
       const { target, context, targetLabels } = await dataset.example(index, new Random(index));
