@@ -1,6 +1,5 @@
 // How well each fold's probabilities fit its patients' outcomes.
 
-import { mean } from "../core/numbers.ts";
 import {
   averagePrecision,
   balancedAccuracy,
@@ -8,6 +7,7 @@ import {
   confusionMatrix,
   f1Score,
 } from "../stats/classification.ts";
+import { definedDeviation, definedMean } from "../stats/confusion.ts";
 import { rocArea } from "../stats/roc.ts";
 import type { Patient } from "./patients.ts";
 
@@ -52,12 +52,12 @@ export function summarise(byFold: readonly Figures[]): FoldFigures {
     Object.fromEntries(
       Object.keys(byFold[0]).map((name) => [
         name,
-        reduce(byFold.map((own) => own[name as keyof Figures]).filter(Number.isFinite)),
+        reduce(byFold.map((own) => own[name as keyof Figures])),
       ]),
     ) as Figures;
   return {
     folds: byFold.map((figures, fold) => ({ fold, ...figures })),
-    mean: over(mean),
-    std: over((values) => Math.sqrt(mean(values.map((value) => (value - mean(values)) ** 2)))),
+    mean: over(definedMean),
+    std: over(definedDeviation),
   };
 }

@@ -30,7 +30,6 @@ function Tokens(): VNode {
   }
   return (
     <section class="sheet">
-      {" "}
       <h2>API tokens</h2>
       <p class="hint">
         A script acts with your rights if it sends <code>Authorization: Bearer</code> and a token.
@@ -110,7 +109,7 @@ export function AccountPage({ person: { login, groups, isAdmin } }: { person: Pe
                 autocomplete="new-password"
                 minLength={8}
                 required
-              />{" "}
+              />
             </Labelled>
             <Labelled text="Once more">
               <input type="password" name="again" autocomplete="new-password" required />

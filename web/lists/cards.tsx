@@ -54,7 +54,6 @@ function Measurements({ row }: { row: SlideRow }): VNode {
   ];
   return (
     <>
-      {" "}
       <p class="summary">{figures.filter(Boolean).join(" · ")}</p>
       <dl class="shares">
         {ARTEFACTS.map((artefact) => (

@@ -8,6 +8,7 @@ import { type CommonFlags, defineCommand, numberOption } from "../options.ts";
 import { formatColumns, present } from "../output.ts";
 import { withProgress } from "../progress.ts";
 import { addMappingOptions, noteFailures, presentPredictions } from "../segment-options.ts";
+import { watching } from "../watching.ts";
 
 interface Flags extends CommonFlags, PatchTestOptions, PatchMapOptions {
   readonly input: string[];
@@ -67,12 +68,8 @@ async function predict(flags: Flags): Promise<void> {
       "invalid-argument",
       "To map slides, give the model with -p and a folder for the maps with -o.",
     );
-  const result = await withProgress((progress) =>
-    mapPatchClasses(model, flags.input, output, {
-      ...flags,
-      onProgress: (share) => progress.update(share),
-      onWarning: (warning) => progress.say(`warning: ${warning}`),
-    }),
+  const result = await watching((watchers) =>
+    mapPatchClasses(model, flags.input, output, { ...flags, ...watchers }),
   );
   presentPredictions(flags, flags.input, output, result);
 }

@@ -12,9 +12,9 @@ import {
   SHARED_OPTIONS,
 } from "../options.ts";
 import { formatColumns, note, present } from "../output.ts";
-import { withProgress } from "../progress.ts";
 import { addMappingOptions, presentPredictions } from "../segment-options.ts";
 import { addTrainingOptions, presentTraining } from "../training-options.ts";
+import { watching } from "../watching.ts";
 
 type Flags<Options> = CommonFlags & Options & { readonly output: string };
 
@@ -57,12 +57,8 @@ async function predict(
 ): Promise<void> {
   const { predictTissue } = await import("../../study/segment.ts");
   tuneHeapForSweeps();
-  const result = await withProgress((progress) =>
-    predictTissue(model, inputs, flags.output, {
-      ...flags,
-      onProgress: (share) => progress.update(share),
-      onWarning: (warning) => progress.say(`warning: ${warning}`),
-    }),
+  const result = await watching((watchers) =>
+    predictTissue(model, inputs, flags.output, { ...flags, ...watchers }),
   );
   presentPredictions(flags, inputs, flags.output, result);
 }
@@ -74,12 +70,8 @@ async function evaluate(
   flags: CommonFlags,
 ): Promise<void> {
   const { evaluateTissueModel } = await import("../../segment/evaluate.ts");
-  const result = await withProgress((progress) =>
-    evaluateTissueModel(model, images, masks, {
-      ...flags,
-      onProgress: (share) => progress.update(share),
-      onWarning: (warning) => progress.say(`warning: ${warning}`),
-    }),
+  const result = await watching((watchers) =>
+    evaluateTissueModel(model, images, masks, { ...flags, ...watchers }),
   );
   const rows = result.classes.map(({ name, dice }) => [name, dice]);
   present(
